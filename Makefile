@@ -1,0 +1,67 @@
+# make                 the command and the libraries, in build/
+# make SANITIZE=1      the same under AddressSanitizer and UBSan, in build/sanitize/
+# make test, lint      see docs/development.md; scripts/test installs what they need first
+
+BUILD ?= build$(if $(SANITIZE),/sanitize)
+PKG_CONFIG ?= pkg-config
+OBJCOPY ?= objcopy
+CFLAGS ?= $(if $(SANITIZE),-O1,-O3) -g
+PACKAGES := liblzf libxxhash libpng
+SONAME := libplumbline.so.0
+
+system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1)))
+INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(call system_includes,$(PACKAGES))
+WARNINGS := -Wall -Wextra -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes -Wformat-security \
+	-Wno-missing-field-initializers $(if $(WERROR),-Werror)
+# Without contraction, every vector width and back end rounds alike.
+MATHS := -ffp-contract=off -fno-math-errno -fno-trapping-math
+SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fsanitize=float-cast-overflow \
+	-fno-sanitize-recover=all -fno-omit-frame-pointer)
+COMPILE = $(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(MATHS) $(SANITIZERS) -fopenmp -fPIC \
+	-fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
+LINK = $(CC) $(SANITIZERS) -fopenmp $(LDFLAGS)
+LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lm
+
+# The CPU stages are compiled once for each vector set, and one is picked at run time.
+VECTOR_SETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 avx512)
+FLAGS_avx2 := -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=skylake
+FLAGS_avx512 := $(FLAGS_avx2) -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=256
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+STAGE_SOURCES := $(filter-out kernels/runtime/cpu_device.c,$(wildcard kernels/*/cpu*.c))
+LIBRARY_OBJECTS := $(call objects,kernels/runtime/cpu_device.c $(filter-out host/cli/%,$(wildcard host/*/*.c))) \
+	$(foreach set,$(VECTOR_SETS),$(patsubst %.c,$(BUILD)/obj/%.$(set).o,$(STAGE_SOURCES)))
+CLI_OBJECTS := $(call objects,$(wildcard host/cli/*.c))
+
+.PHONY: all clean
+.DELETE_ON_ERROR:
+all: $(BUILD)/plumbline $(BUILD)/libplumbline.so $(BUILD)/libplumbline.a
+
+$(BUILD)/obj/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	$(COMPILE)
+
+define vector_rule
+$(BUILD)/obj/%.$(1).o: %.c Makefile
+	@mkdir -p $$(@D)
+	$$(COMPILE) -DCPU_VECTORS=$(1) $(FLAGS_$(1))
+endef
+$(foreach set,$(VECTOR_SETS),$(eval $(call vector_rule,$(set))))
+
+# One object with only the plb_ symbols left global, so that a static link sees no others either.
+$(BUILD)/libplumbline.a: $(LIBRARY_OBJECTS)
+	$(CC) -r -nostdlib $^ -o $(BUILD)/obj/libplumbline.o
+	$(OBJCOPY) --localize-hidden $(BUILD)/obj/libplumbline.o
+	rm -f $@ && $(AR) rcs $@ $(BUILD)/obj/libplumbline.o
+
+$(BUILD)/libplumbline.so: $(LIBRARY_OBJECTS)
+	$(LINK) -shared -Wl,-soname,$(SONAME) $^ $(LIBS) -o $(BUILD)/$(SONAME)
+	ln -sf $(SONAME) $@
+
+$(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
+	$(LINK) $^ $(LIBS) -o $@
+
+clean:
+	rm -rf build
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,36 @@
+/* The inside of a change detector. */
+#ifndef HOST_CHANGE_DETECTOR_H
+#define HOST_CHANGE_DETECTOR_H
+
+#include "host/change/lattice.h"
+#include "host/map/view.h"
+#include "kernels/change/change.h"
+#include "plumbline/graph_cut.h"
+
+typedef enum {
+    BUFFER_ROWS,
+    BUFFER_POINT_PIXELS,
+    BUFFER_SCAN_IMAGE,
+    BUFFER_MAP_IMAGE,
+    BUFFER_VEGETATION,
+    BUFFER_COSTS,
+    BUFFER_WEIGHTS,
+    BUFFER_NOTES,
+    BUFFER_STATES,
+    BUFFER_LABELS,
+    BUFFER_COUNT
+} detector_buffer;
+
+struct plb_change_detector {
+    plb_context *context;
+    plb_change_options options;
+    map_view view;
+    bool has_named_sensor;
+    lattice_plan plan;
+    pixel_grid last_grid; /* empty if the last call made no images */
+    device_buffer buffers[BUFFER_COUNT];
+    ARRAY(uint32_t) labels;
+    byte_array fetched; /* host copies of the images */
+};
+
+#endif

@@ -1,0 +1,93 @@
+#include <inttypes.h>
+#include <string.h>
+
+#include "host/cli/session.h"
+
+static void print_extent(const session *s, const double min[3], const double max[3], const double mean[3]) {
+    const char *const names[] = {"min", "max", "mean"};
+    const double *values[] = {min, max, mean};
+    for (int n = 0; n < 3; n++) {
+        if (s->json)
+            print_json_triple(names[n], values[n]);
+        else
+            printf("%-18s %.3f %.3f %.3f\n", names[n], values[n][0], values[n][1], values[n][2]);
+    }
+}
+
+static void print_kind(const session *s, const char *kind) {
+    printf(s->json ? "{\"kind\":\"%s\"" : "kind               %s\n", kind);
+}
+
+static void print_count(const session *s, const char *name, uint64_t count) {
+    printf(s->json ? ",\"%s\":%" PRIu64 : "%-18s %" PRIu64 "\n", name, count);
+}
+
+static bool describe_map(session *s, const char *path) {
+    STEP(plb_map_open(s->context, path, &s->map));
+    STEP(plb_map_check(s->context, s->map));
+    plb_map_summary map;
+    plb_map_summary_init(&map, sizeof map);
+    plb_map_summarize(s->map, &map);
+    print_kind(s, "map");
+    print_count(s, "format_version", map.format_version);
+    print_count(s, "points", map.points);
+    print_count(s, "ground_points", map.ground_points);
+    print_count(s, "vegetation_points", map.vegetation_points);
+    print_count(s, "landmarks", map.landmarks);
+    print_count(s, "tiles", map.tiles);
+    print_count(s, "bytes", map.file_bytes);
+    print_extent(s, map.min, map.max, map.mean);
+    return true;
+}
+
+static bool describe_scans(session *s, const char *path) {
+    if (!session_open_drive(s, path, NULL, false))
+        return false;
+    plb_cloud_summary summary;
+    plb_cloud_summary_init(&summary, sizeof summary);
+    for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
+        if (!session_next_frame(s))
+            return false;
+        STEP(plb_cloud_summarize(s->cloud, &summary));
+    }
+    bool is_recording = plb_drive_is_recording(s->drive);
+    print_kind(s, is_recording ? "recording" : "cloud");
+    if (is_recording) {
+        print_count(s, "frames", plb_drive_length(s->drive));
+        print_count(s, "unreadable_frames", s->unreadable);
+    }
+    print_count(s, "points", summary.points);
+    if (summary.points)
+        print_extent(s, summary.min, summary.max, summary.mean);
+    else if (s->json)
+        fputs(",\"min\":null,\"max\":null,\"mean\":null", stdout);
+    return true;
+}
+
+static bool names_a_map(const char *path) {
+    const char *ending = strrchr(path, '.');
+    return (ending && strcmp(ending, ".plmap") == 0) || plb_map_probe(path);
+}
+
+int command_info(int count, char **words) {
+    session s;
+    session_init(&s);
+    const command_syntax syntax = {
+        "info",
+        "FILE",
+        "Describes a cloud, a drive or a map: its finite points, their bounds and their mean.\n"
+        "Every tile of a map is checked.",
+        "plumbline info scan.pcd --json",
+        1,
+        1,
+        {s.json_option}};
+    int status = parse_arguments(&syntax, &count, words);
+    if (status != KEEP_GOING)
+        return status;
+    s.backend = PLB_BACKEND_CPU;
+    bool succeeded = session_start(&s) &&
+                     (names_a_map(words[0]) ? describe_map(&s, words[0]) : describe_scans(&s, words[0]));
+    if (succeeded && s.json)
+        puts("}");
+    return session_end(&s, succeeded);
+}

@@ -1,0 +1,120 @@
+#include <inttypes.h>
+#include <limits.h>
+#include <sys/stat.h>
+
+#include "host/cli/session.h"
+
+typedef struct {
+    const char *output, *pose_path;
+    int class_source;
+    plb_map_builder_options options;
+    plb_map_builder *builder;
+} build_call;
+
+static bool add_input(session *s, build_call *call, const char *path) {
+    if (!session_open_drive(s, path, call->pose_path, true))
+        return false;
+    size_t without_pose = 0;
+    for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
+        if (!session_next_frame(s))
+            return false;
+        if (s->frame_error[0] && !s->poses) /* a survey's tile, which no other makes up for */
+            return session_fail(s, "%s", s->frame_error);
+        plb_fix fix;
+        plb_fix_init(&fix, sizeof fix);
+        if (s->poses)
+            STEP(plb_pose_file_get(s->poses, n, &fix));
+        without_pose += !fix.has_heading;
+        if (s->frame_error[0] || !fix.has_heading)
+            continue;
+        if (plb_map_builder_add_cloud(call->builder, s->cloud, s->poses ? &fix.pose : NULL) != PLB_OK)
+            return session_fail(s, "%s: %s", path, plb_context_message(s->context));
+    }
+    if (without_pose == plb_drive_length(s->drive))
+        return session_fail(s, "%s: has no rotations, and a map needs whole poses", call->pose_path);
+    if (without_pose)
+        session_warn(s, "%s: has no whole pose for %zu scans; they are left out", call->pose_path,
+                     without_pose);
+    if (!s->poses && plb_drive_length(s->drive) > 1)
+        session_warn(s, "%s: with no --poses, its clouds are taken to be in the map's frame already", path);
+    return true;
+}
+
+static void print_result(const session *s, const build_call *call) {
+    plb_map_builder_counts counts;
+    plb_map_builder_counts_init(&counts, sizeof counts);
+    plb_map_builder_count(call->builder, &counts);
+    plb_map_summary map;
+    plb_map_summary_init(&map, sizeof map);
+    plb_map_summarize(s->map, &map);
+    printf(s->json ? "{\"input_points\":%" PRIu64 ",\"invalid\":%" PRIu64 ",\"movable\":%" PRIu64
+                     ",\"classed\":%" PRIu64 ",\"strays\":%" PRIu64 ",\"points\":%" PRIu64
+                     ",\"landmarks\":%" PRIu64 ",\"tiles\":%u}\n"
+                   : "Read %" PRIu64 " points: %" PRIu64 " invalid, %" PRIu64 " movable, %" PRIu64
+                     " kept with a class, %" PRIu64 " strays.\nThe map has %" PRIu64 " points and %" PRIu64
+                     " landmarks in %u tiles.\n",
+           counts.added, counts.invalid, counts.movable, counts.classed, counts.strays, map.points,
+           map.landmarks, map.tiles);
+}
+
+static bool is_same_file(const char *a, const char *b) {
+    struct stat first;
+    struct stat second;
+    return a && stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+static bool build(session *s, build_call *call, int count, char **inputs) {
+    for (int n = 0; n < count; n++)
+        if (is_same_file(inputs[n], call->output) || is_same_file(call->pose_path, call->output))
+            return session_fail(s, "%s: is an input too, and the map would replace it", call->output);
+    call->options.classes = (plb_class_source)call->class_source;
+    call->options.min_range = s->min_range;
+    STEP(plb_map_builder_create(s->context, &call->options, &call->builder));
+    for (int n = 0; n < count; n++)
+        if (!add_input(s, call, inputs[n]))
+            return false;
+    plb_status status = plb_map_builder_write(call->builder, call->output);
+    if (status == PLB_ERROR_FORMAT)
+        return session_fail(s, "%s%s: too few usable points for a map", inputs[0],
+                            count > 1 ? " and the rest" : "");
+    STEP(status);
+    STEP(plb_map_open(s->context, call->output, &s->map));
+    print_result(s, call);
+    return true;
+}
+
+int command_map_build(int count, char **words) {
+    session s;
+    session_init(&s);
+    build_call call = {0};
+    plb_map_builder_options_init(&call.options, sizeof call.options);
+    const option options[] = {
+        {"-o", "MAP.plmap", "the map to write", .text = &call.output, .is_required = true},
+        {"--poses", "FILE", "T_map_sensor for each scan of a drive", .text = &call.pose_path},
+        {"--classes", "auto|label|las|colour|none", "the field that holds classes (default auto)",
+         .choice = &call.class_source},
+        {"--class-map", "FILE", "what each class or colour means, a line each: '40 ground'",
+         .text = &call.options.class_file},
+        {"--max-range", "M", "with --poses, ignore farther returns (default 100)",
+         .number = &call.options.max_range, .least = 1, .most = 1000},
+        {0}};
+    const command_syntax syntax = {
+        "map build",
+        "INPUT...",
+        "Makes a prior map from clouds that share a frame with z up, or from a drive with --poses.\n"
+        "Vehicles and people are dropped where classes mark them. It always runs on the CPU.",
+        "plumbline map build survey.pcd -o city.plmap",
+        1,
+        INT_MAX,
+        {options, s.scan_options, s.json_option, s.compute_options}};
+    int status = parse_arguments(&syntax, &count, words);
+    if (status != KEEP_GOING)
+        return status;
+    if (call.pose_path && count > 1)
+        return wrong_call(&syntax, "--poses goes with one drive, not %d inputs", count);
+    s.backend = s.backend == PLB_BACKEND_AUTO ? PLB_BACKEND_CPU : s.backend;
+    bool succeeded = session_start(&s) && build(&s, &call, count, words);
+    plb_map_builder_destroy(call.builder);
+    return session_end(&s, succeeded);
+}

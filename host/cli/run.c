@@ -1,0 +1,126 @@
+#include <string.h>
+
+#include "host/cli/session.h"
+
+enum {
+    STATUS_COUNT = PLB_POSE_PREDICTED + 1
+};
+
+typedef struct {
+    const char *gps_path, *folder;
+    bool no_report, no_heading;
+    int sensor; /* 0 is auto */
+    plb_tracker_options tracking;
+    plb_change_options changes;
+    plb_tracker *tracker;
+    plb_change_detector *detector;
+    plb_output *output;
+    size_t statuses[STATUS_COUNT];
+    size_t changed_points;
+    double milliseconds;
+} run_call;
+
+static bool run_frame(session *s, run_call *call) {
+    plb_fix gps;
+    plb_fix_init(&gps, sizeof gps);
+    STEP(plb_pose_file_get(s->poses, s->frame.index, &gps));
+    gps.has_heading = gps.has_heading && !call->no_heading;
+    plb_pose_answer answer;
+    plb_pose_answer_init(&answer, sizeof answer);
+    plb_changes changes;
+    plb_changes_init(&changes, sizeof changes);
+    STEP(plb_tracker_update(call->tracker, s->scan, s->frame.time, &gps, &answer));
+    STEP(plb_change_detector_label(call->detector, s->scan, &answer, &changes));
+    STEP(plb_output_add(call->output, &(plb_frame_result){.size = sizeof(plb_frame_result),
+                                                          .frame = &s->frame,
+                                                          .answer = &answer,
+                                                          .gps = &gps,
+                                                          .error = s->frame_error[0] ? s->frame_error : NULL,
+                                                          .changes = &changes,
+                                                          .points = plb_cloud_points(s->cloud),
+                                                          .detector = call->detector}));
+    call->statuses[answer.status]++;
+    call->changed_points += changes.changed;
+    call->milliseconds += answer.total_ms + changes.total_ms;
+    return true;
+}
+
+static void print_summary(const session *s, const run_call *call) {
+    size_t frames = plb_drive_length(s->drive);
+    printf(s->json ? "{\"frames\":%zu" : "%zu frames", frames);
+    for (plb_pose_status status = 0; status < (int)STATUS_COUNT; status++) {
+        if (s->json)
+            printf(",\"%s\":%zu", plb_pose_status_name(status), call->statuses[status]);
+        else if (call->statuses[status])
+            printf(", %zu %s", call->statuses[status], plb_pose_status_name(status));
+    }
+    printf(s->json ? ",\"unreadable\":%zu,\"changed_points\":%zu,\"ms_per_frame\":%.3f,\"device\":"
+                   : ", %zu unreadable; %zu changed points; %.1f ms a frame on ",
+           s->unreadable, call->changed_points, call->milliseconds / (double)frames);
+    if (s->json)
+        plb_json_print_string(plb_context_description(s->context), stdout);
+    puts(s->json ? "}" : plb_context_description(s->context));
+    if (!s->json && !call->no_report)
+        printf("Report: %s/report.html\n", call->folder);
+}
+
+static bool run(session *s, run_call *call, char **operands) {
+    if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1], call->gps_path, false))
+        return false;
+    call->changes.method = s->search.method;
+    call->changes.sensor = call->sensor ? plb_sensor_name((size_t)call->sensor - 1) : NULL;
+    STEP(plb_tracker_create(s->context, s->map, &s->search, &call->tracking, &call->tracker));
+    STEP(plb_change_detector_create(s->context, s->map, &call->changes, &call->detector));
+    plb_output_options options = {
+        .size = sizeof options, .map = s->map, .title = operands[1], .report = !call->no_report};
+    STEP(plb_output_create(s->context, call->folder, &options, &call->output));
+    for (size_t n = 0; n < plb_drive_length(s->drive); n++)
+        if (!session_next_frame(s) || !run_frame(s, call))
+            return false;
+    STEP(plb_output_finish(call->output));
+    if (!call->statuses[PLB_POSE_OK])
+        session_warn(s, "no frame has a verified pose; are the GPS fixes in the map's frame?");
+    print_summary(s, call);
+    return true;
+}
+
+int command_run(int count, char **words) {
+    session s;
+    session_init(&s);
+    run_call call = {0};
+    plb_tracker_options_init(&call.tracking, sizeof call.tracking);
+    plb_change_options_init(&call.changes, sizeof call.changes);
+    char sensors[256] = "auto";
+    for (size_t n = 0; plb_sensor_name(n); n++)
+        snprintf(sensors + strlen(sensors), sizeof sensors - strlen(sensors), "|%s", plb_sensor_name(n));
+    const option options[] = {
+        {"--gps", "FILE", "rough poses or positions in the map's frame; gaps are fine",
+         .text = &call.gps_path, .is_required = true},
+        {"-o", "DIR", "the folder for poses, labels and the report", .text = &call.folder,
+         .is_required = true},
+        {"--no-report", NULL, "skip report.html", .flag = &call.no_report},
+        {"--no-heading", NULL, "do not trust the fixes' headings", .flag = &call.no_heading},
+        {"--sensor", sensors, "the range image's geometry (default: from each scan)", .choice = &call.sensor},
+        {"--change-range", "M", "how far to look for changes (default 50)", .number = &call.changes.max_range,
+         .least = 1, .most = 64},
+        {"--max-coast", "S", "seconds of predicted poses before the track is lost (default 5)",
+         .number = &call.tracking.max_coast, .most = 600},
+        {0}};
+    const command_syntax syntax = {
+        "run",
+        "MAP DRIVE",
+        "Tracks a drive through the map and labels every point. Writes poses.txt (KITTI),\n"
+        "poses.tum, frames.jsonl, labels/ and report.html.",
+        "plumbline run city.plmap drive/ --gps gps.txt -o out/",
+        2,
+        2,
+        {options, s.search_options, s.scan_options, s.json_option, s.compute_options}};
+    int status = parse_arguments(&syntax, &count, words);
+    if (status != KEEP_GOING)
+        return status;
+    bool succeeded = session_start(&s) && run(&s, &call, words);
+    plb_output_destroy(call.output);
+    plb_change_detector_destroy(call.detector);
+    plb_tracker_destroy(call.tracker);
+    return session_end(&s, succeeded);
+}

@@ -1,0 +1,177 @@
+#include "host/cli/session.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <string.h>
+#include <unistd.h>
+
+static volatile sig_atomic_t interrupted;
+
+static void note_interruption(int signal_number) {
+    interrupted = signal_number;
+}
+
+void session_init(session *s) {
+    *s = (session){
+        .min_range = 2,
+        .compute_options = {{"--backend", "auto|cpu|cuda", "where to compute (default auto)",
+                             .choice = &s->backend},
+                            {"--threads", "N", "CPU threads (default: all, up to 8)", .number = &s->threads,
+                             .least = 0, .most = PLB_MAX_THREADS, .is_whole = true},
+                            {"--vectors", "auto|portable|avx2|avx512", "the widest CPU instructions to use",
+                             .choice = &s->vectors}},
+        .search_options = {{"--search-xy", "M", "metres to search on each side of a guess (default 12)",
+                            .number = &s->search.search_xy, .most = PLB_MAX_SEARCH_XY},
+                           {"--search-yaw", "DEG", "degrees to each side (default 60; 180 is any heading)",
+                            .number = &s->search.search_yaw, .most = 180},
+                           {"--search-z", "M", "metres up and down (default 4)",
+                            .number = &s->search.search_z, .most = PLB_MAX_SEARCH_Z},
+                           {"--method", "default|paper", "'paper' is the thesis's method as printed",
+                            .choice = &s->method}},
+        .scan_options = {{"--min-range", "M", "ignore nearer returns, off the vehicle (default 2)",
+                          .number = &s->min_range, .most = 50}},
+        .json_option = {{"--json", NULL, "print JSON, for programs", .flag = &s->json}}};
+    plb_localizer_options_init(&s->search, sizeof s->search);
+    plb_frame_init(&s->frame, sizeof s->frame);
+}
+
+bool session_start(session *s) {
+    plb_context_options options;
+    plb_context_options_init(&options, sizeof options);
+    options.backend = (plb_backend)s->backend;
+    options.threads = (int)s->threads;
+    options.vectors = (plb_vectors)s->vectors;
+    s->search.method = (plb_method)s->method;
+    signal(SIGXFSZ, SIG_IGN); /* a write past the quota then fails like any other */
+    STEP(plb_context_create(&options, &s->context));
+    STEP(plb_cloud_create(s->context, &s->cloud));
+    return true;
+}
+
+static void clear_progress(session *s) {
+    if (s->shows_progress)
+        fputs("\r\033[K", stderr);
+    s->shows_progress = false;
+}
+
+static void show_progress(session *s, size_t done, size_t total) {
+    enum {
+        WIDTH = 30
+    };
+    if (total < 2 || !isatty(STDERR_FILENO))
+        return;
+    char bar[WIDTH + 1] = {0};
+    for (size_t k = 0; k < WIDTH; k++)
+        bar[k] = k * total < done * WIDTH ? '#' : '-';
+    fprintf(stderr, "\r[%s] %zu/%zu\r", bar, done, total);
+    s->shows_progress = true;
+    if (done == total)
+        clear_progress(s);
+}
+
+/* File names may hold control characters, which a terminal would obey. */
+static void print_message(session *s, const char *prefix, const char *message) {
+    clear_progress(s);
+    char shown[ERROR_BYTES];
+    snprintf(shown, sizeof shown, "%s", message);
+    for (char *c = shown; *c; c++)
+        if ((unsigned char)*c < ' ' || *c == 127)
+            *c = '?';
+    fprintf(stderr, "plumbline: %s%s\n", prefix, shown);
+}
+
+bool session_fail(session *s, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(s->failure, sizeof s->failure, format, arguments);
+    va_end(arguments);
+    return false;
+}
+
+void session_warn(session *s, const char *format, ...) {
+    char message[ERROR_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    print_message(s, "warning: ", message);
+}
+
+bool session_open_map(session *s, const char *path) {
+    STEP(plb_map_open(s->context, path, &s->map));
+    plb_scan_options options;
+    plb_scan_options_init(&options, sizeof options);
+    options.min_range = s->min_range;
+    STEP(plb_scan_create(s->context, &options, &s->scan));
+    return true;
+}
+
+bool session_open_drive(session *s, const char *path, const char *pose_path, bool with_labels) {
+    plb_drive_close(s->drive);
+    s->drive = NULL;
+    s->unreadable = 0;
+    plb_drive_options options;
+    plb_drive_options_init(&options, sizeof options);
+    options.read_labels = with_labels;
+    STEP(plb_drive_open(s->context, path, &options, &s->drive));
+    if (pose_path) {
+        STEP(plb_pose_file_read(s->context, pose_path, &s->poses));
+        STEP(plb_pose_file_match(s->poses, s->drive));
+    }
+    return true;
+}
+
+static plb_status fill_scan(session *s) {
+    plb_status status = s->scan ? plb_scan_set(s->scan, plb_cloud_points(s->cloud)) : PLB_OK;
+    if (status == PLB_ERROR_LIMIT)
+        snprintf(s->frame_error, sizeof s->frame_error, "%s: %s", s->frame.name,
+                 plb_context_message(s->context));
+    return status == PLB_ERROR_LIMIT ? PLB_OK : status;
+}
+
+bool session_next_frame(session *s) {
+    /* From the first frame on there may be partial files, which stopping between frames removes. */
+    if (s->scan) {
+        struct sigaction once = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
+        sigaction(SIGINT, &once, NULL);
+        sigaction(SIGTERM, &once, NULL);
+    }
+    if (interrupted)
+        return session_fail(s, "interrupted; no file was changed");
+    s->frame_error[0] = '\0';
+    if (plb_drive_next(s->drive, s->cloud, &s->frame) != PLB_OK)
+        snprintf(s->frame_error, sizeof s->frame_error, "%s", plb_context_message(s->context));
+    STEP(fill_scan(s));
+    size_t length = plb_drive_length(s->drive);
+    if (s->frame_error[0] && ++s->unreadable == length)
+        return session_fail(s, "%s%s", s->frame_error,
+                            length > 1 ? "; nor could any other scan be read" : "");
+    if (s->frame_error[0])
+        session_warn(s, "%s; the scan is skipped", s->frame_error);
+    show_progress(s, s->frame.index + 1, length);
+    return true;
+}
+
+int session_end(session *s, bool succeeded) {
+    clear_progress(s);
+    if (succeeded && (fflush(stdout) != 0 || ferror(stdout)))
+        succeeded = session_fail(s, "cannot write the standard output: %s", strerror(errno));
+    if (!succeeded)
+        print_message(s, "", s->failure[0] ? s->failure : plb_context_message(s->context));
+    plb_scan_destroy(s->scan);
+    plb_cloud_destroy(s->cloud);
+    plb_pose_file_destroy(s->poses);
+    plb_drive_close(s->drive);
+    plb_map_close(s->map);
+    plb_context_destroy(s->context);
+    if (interrupted && !succeeded) {
+        signal(interrupted, SIG_DFL);
+        raise(interrupted);
+    }
+    return succeeded ? EXIT_DONE : EXIT_FAILED;
+}
+
+void print_json_triple(const char *name, const double values[3]) {
+    printf(",\"%s\":[%.17g,%.17g,%.17g]", name, values[0], values[1], values[2]);
+}

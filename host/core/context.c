@@ -1,0 +1,141 @@
+#include "host/core/context.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include "kernels/runtime/cpu_device.h"
+
+_Static_assert((int)TIMER_LABELS == (int)PLB_STAGE_LABELS && TIMER_COUNT <= PLB_MAX_STAGES,
+               "timers are numbered as the public stages");
+
+#ifdef TUNING
+float tune[32];
+#endif
+
+const char *plb_version(void) {
+    return "0.1.0";
+}
+
+const char *plb_stage_name(plb_stage stage) {
+    static const char *const names[TIMER_COUNT] = {"import", "ground",    "objects", "thin",
+                                                   "hough",  "icp",       "verify",  "range_image",
+                                                   "energy", "graph_cut", "labels"};
+    return (unsigned)stage < TIMER_COUNT ? names[stage] : NULL;
+}
+
+void context_say(plb_context *context, const char *format, ...) {
+    if (!context)
+        return;
+    char message[MESSAGE_BYTES]; /* an argument may be the old message */
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    memcpy(context->message, message, sizeof message);
+}
+
+void context_say_errno(plb_context *context, const char *path, const char *verb) {
+    char text[128];
+    context_say(context, "%s: cannot %s: %s", path, verb, strerror_r(errno, text, sizeof text));
+}
+
+plb_status context_wait(plb_context *context) {
+    static const plb_status statuses[] = {[FAULT_MEMORY] = PLB_ERROR_MEMORY,
+                                          [FAULT_UNAVAILABLE] = PLB_ERROR_UNAVAILABLE,
+                                          [FAULT_ARGUMENT] = PLB_ERROR_ARGUMENT,
+                                          [FAULT_DEVICE] = PLB_ERROR_DEVICE};
+    device_fault fault = device_wait(context->dev);
+    return fault ? FAIL(context, statuses[fault], "%s", context->dev->fault_text) : PLB_OK;
+}
+
+void context_take_timings(plb_context *context, double stage_ms[PLB_MAX_STAGES]) {
+    memcpy(stage_ms, context->dev->milliseconds, sizeof context->dev->milliseconds);
+    memset(context->dev->milliseconds, 0, sizeof context->dev->milliseconds);
+}
+
+static void copy_common_part(void *to, const void *from) {
+    size_t to_size = *(const size_t *)to;
+    size_t from_size = *(const size_t *)from;
+    size_t common = to_size < from_size ? to_size : from_size;
+    if (common > sizeof(size_t))
+        memcpy((size_t *)to + 1, (const size_t *)from + 1, common - sizeof(size_t));
+}
+
+void sized_init(void *theirs, size_t size, const void *defaults, size_t our_size) {
+    if (!theirs || size < sizeof(size_t))
+        return;
+    memset(theirs, 0, size);
+    memcpy(theirs, defaults, size < our_size ? size : our_size);
+    *(size_t *)theirs = size;
+}
+
+void sized_read(void *ours, const void *theirs) {
+    if (theirs)
+        copy_common_part(ours, theirs);
+}
+
+void sized_write(void *theirs, const void *ours) {
+    if (theirs)
+        copy_common_part(theirs, ours);
+}
+
+void plb_context_options_init(plb_context_options *options, size_t size) {
+    sized_init(options, size, &(plb_context_options){0}, sizeof *options);
+}
+
+static plb_status open_device(plb_context *context, const plb_context_options *options) {
+    if (options->backend == PLB_BACKEND_CUDA)
+        return FAIL(context, PLB_ERROR_UNAVAILABLE, "this build has no CUDA back end");
+    vector_set widest = options->vectors ? (vector_set)(options->vectors - 1) : VECTORS_AVX512;
+    context->backend = PLB_BACKEND_CPU;
+    context->dev = cpu_device_create(options->threads, widest);
+    return context->dev ? PLB_OK : FAIL_MEMORY(context);
+}
+
+plb_status plb_context_create(const plb_context_options *options, plb_context **context) {
+    if (!context)
+        return PLB_ERROR_ARGUMENT;
+    *context = calloc(1, sizeof **context);
+    if (!*context)
+        return PLB_ERROR_MEMORY;
+    REQUIRE(*context, is_null_or_sized(options));
+    plb_context_options chosen;
+    plb_context_options_init(&chosen, sizeof chosen);
+    sized_read(&chosen, options);
+    REQUIRE(*context, (unsigned)chosen.backend <= PLB_BACKEND_CUDA);
+    REQUIRE(*context, (unsigned)chosen.vectors <= PLB_VECTORS_AVX512);
+    if (chosen.threads < 0 || chosen.threads > PLB_MAX_THREADS)
+        return FAIL(*context, PLB_ERROR_ARGUMENT, "threads must be 0 to %d, not %d", PLB_MAX_THREADS,
+                    chosen.threads);
+#ifdef TUNING
+    for (char *s = getenv("TUNE"); s && *s;) {
+        int i = (int)strtol(s, &s, 10);
+        tune[i] = strtof(s + 1, &s);
+        if (*s)
+            s++;
+    }
+#endif
+    return open_device(*context, &chosen);
+}
+
+void plb_context_destroy(plb_context *context) {
+    if (context && context->dev) {
+        for (int n = 0; n < STAGING_BUFFERS; n++)
+            device_release(context->dev, &context->staging[n]);
+        device_destroy(context->dev);
+    }
+    free(context);
+}
+
+const char *plb_context_message(const plb_context *context) {
+    return context ? context->message : "out of memory, or no context";
+}
+
+plb_backend plb_context_backend(const plb_context *context) {
+    return context && context->dev ? context->backend : PLB_BACKEND_CPU;
+}
+
+const char *plb_context_description(const plb_context *context) {
+    return context && context->dev ? context->dev->description : "no back end";
+}

@@ -1,0 +1,162 @@
+#include "host/core/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <strings.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+plb_status path_format(plb_context *context, path_text *path, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(path->text, sizeof path->text, format, arguments);
+    va_end(arguments);
+    if (length < 0 || (size_t)length >= sizeof path->text)
+        return FAIL(context, PLB_ERROR_LIMIT, "%.200s...: the path is too long", path->text);
+    return PLB_OK;
+}
+
+bool path_ends_with(const char *path, const char *ending) {
+    size_t length = strlen(path);
+    return length >= strlen(ending) && strcasecmp(path + length - strlen(ending), ending) == 0;
+}
+
+bool path_is_folder(const char *path) {
+    struct stat about;
+    return stat(path, &about) == 0 && S_ISDIR(about.st_mode);
+}
+
+bool path_exists(const char *path) {
+    struct stat about;
+    return lstat(path, &about) == 0;
+}
+
+plb_status folder_create(plb_context *context, const char *path) {
+    if (!*path)
+        return FAIL(context, PLB_ERROR_ARGUMENT, "a folder's name cannot be empty");
+    path_text parent;
+    TRY(path_format(context, &parent, "%s/", path));
+    for (char *slash = strchr(parent.text + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (!path_is_folder(parent.text) && mkdir(parent.text, 0777) != 0) {
+            int cause = errno;
+            if (!path_is_folder(parent.text)) { /* another process may have made it meanwhile */
+                errno = cause;
+                return FAIL_ERRNO(context, parent.text, "create the folder");
+            }
+        }
+        *slash = '/';
+    }
+    return PLB_OK;
+}
+
+plb_status file_open(plb_context *context, const char *path, int *descriptor, size_t *bytes) {
+    *descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK); /* or a pipe would hang here */
+    if (*descriptor < 0)
+        return FAIL_ERRNO(context, path, "open");
+    struct stat about = {0};
+    if (fstat(*descriptor, &about) != 0 || !S_ISREG(about.st_mode)) {
+        close(*descriptor);
+        *descriptor = -1;
+        return FAIL(context, PLB_ERROR_IO, "%s: is %s", path,
+                    S_ISDIR(about.st_mode) ? "a folder, not a file" : "not a regular file");
+    }
+    *bytes = (size_t)about.st_size;
+    return PLB_OK;
+}
+
+plb_status file_read_at(plb_context *context, const char *path, int descriptor, size_t offset, void *to,
+                        size_t bytes) {
+    for (size_t done = 0; done < bytes;) {
+        ssize_t got = pread(descriptor, (char *)to + done, bytes - done, (off_t)(offset + done));
+        if (got < 0 && errno != EINTR)
+            return FAIL_ERRNO(context, path, "read");
+        if (got == 0)
+            return FAIL(context, PLB_ERROR_FORMAT, "%s: cut short at byte %zu", path, offset + done);
+        done += got > 0 ? (size_t)got : 0;
+    }
+    return PLB_OK;
+}
+
+static plb_status read_to_end(plb_context *context, const char *path, int descriptor, size_t limit,
+                              byte_array *contents) {
+    struct stat about;
+    size_t expected = fstat(descriptor, &about) == 0 && S_ISREG(about.st_mode) ? (size_t)about.st_size : 0;
+    contents->count = 0;
+    while (expected <= limit && contents->count <= limit) {
+        if (!ARRAY_RESERVE(contents, (expected > contents->count ? expected : contents->count) + 2))
+            return FAIL(context, PLB_ERROR_MEMORY, "%s: out of memory", path);
+        ssize_t got =
+            read(descriptor, contents->items + contents->count, contents->capacity - contents->count - 1);
+        if (got < 0 && errno != EINTR)
+            return FAIL_ERRNO(context, path, "read");
+        contents->count += got > 0 ? (size_t)got : 0;
+        contents->items[contents->count] = 0;
+        if (got == 0)
+            return PLB_OK;
+    }
+    return FAIL(context, PLB_ERROR_LIMIT, "%s: larger than the limit of %zu MiB for such a file", path,
+                limit >> 20);
+}
+
+plb_status file_read_all(plb_context *context, const char *path, size_t limit, byte_array *contents) {
+    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return FAIL_ERRNO(context, path, "open");
+    plb_status status = read_to_end(context, path, descriptor, limit, contents);
+    close(descriptor);
+    return status;
+}
+
+plb_status draft_open(plb_context *context, const char *path, draft_file *draft) {
+    draft->stream = NULL;
+    draft->temporary.text[0] = '\0';
+    TRY(path_format(context, &draft->path, "%s", path));
+    struct stat about;
+    if (stat(path, &about) == 0 && !S_ISREG(about.st_mode))
+        return FAIL(context, PLB_ERROR_IO, "%s: cannot write: it exists and is not a regular file", path);
+    path_text temporary;
+    for (int attempt = 0; !draft->stream; attempt++) {
+        TRY(path_format(context, &temporary, "%s.%ld-%d.tmp", path, (long)getpid(), attempt));
+        draft->stream = fopen(temporary.text, "wbxe");
+        if (!draft->stream && (errno != EEXIST || attempt == 1000))
+            return FAIL_ERRNO(context, path, "write");
+    }
+    draft->temporary = temporary;
+    return PLB_OK;
+}
+
+plb_status draft_close(plb_context *context, draft_file *draft) {
+    if (!draft->stream)
+        return PLB_OK;
+    plb_status status = PLB_OK;
+    if (fflush(draft->stream) != 0 || ferror(draft->stream) || fsync(fileno(draft->stream)) != 0)
+        status = FAIL_ERRNO(context, draft->path.text, "write");
+    if (fclose(draft->stream) != 0 && status == PLB_OK)
+        status = FAIL_ERRNO(context, draft->path.text, "write");
+    draft->stream = NULL;
+    if (status != PLB_OK)
+        draft_discard(draft);
+    return status;
+}
+
+plb_status draft_commit(plb_context *context, draft_file *draft) {
+    TRY(draft_close(context, draft));
+    if (rename(draft->temporary.text, draft->path.text) != 0) {
+        plb_status status = FAIL_ERRNO(context, draft->path.text, "write");
+        draft_discard(draft);
+        return status;
+    }
+    draft->temporary.text[0] = '\0';
+    return PLB_OK;
+}
+
+void draft_discard(draft_file *draft) {
+    if (draft->stream)
+        fclose(draft->stream);
+    if (draft->temporary.text[0])
+        unlink(draft->temporary.text);
+    draft->stream = NULL;
+    draft->temporary.text[0] = '\0';
+}

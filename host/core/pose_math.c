@@ -1,0 +1,138 @@
+#include "host/core/pose_math.h"
+
+#include "host/core/context.h"
+
+plb_pose pose_identity(void) {
+    return (plb_pose){{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0}};
+}
+
+plb_pose pose_multiply(const plb_pose *a, const plb_pose *b) {
+    plb_pose product;
+    for (size_t row = 0; row < 12; row += 4)
+        for (size_t column = 0; column < 4; column++)
+            product.m[row + column] = a->m[row] * b->m[column] + a->m[row + 1] * b->m[4 + column] +
+                                      a->m[row + 2] * b->m[8 + column] + (column == 3 ? a->m[row + 3] : 0);
+    return product;
+}
+
+plb_pose pose_inverse(const plb_pose *pose) {
+    plb_pose inverse = {{0}};
+    for (size_t row = 0; row < 3; row++)
+        for (size_t column = 0; column < 3; column++) {
+            inverse.m[4 * row + column] = pose->m[4 * column + row];
+            inverse.m[4 * row + 3] -= pose->m[4 * column + row] * pose->m[4 * column + 3];
+        }
+    return inverse;
+}
+
+void pose_apply(const plb_pose *pose, const double point[3], double moved[3]) {
+    double x = point[0];
+    double y = point[1];
+    double z = point[2];
+    for (size_t axis = 0; axis < 3; axis++) {
+        const double *row = pose->m + 4 * axis;
+        moved[axis] = row[0] * x + row[1] * y + row[2] * z + row[3];
+    }
+}
+
+plb_pose pose_turned(const plb_pose *pose, double yaw) {
+    plb_pose turned = *pose;
+    for (int column = 0; column < 3; column++) {
+        turned.m[column] = cos(yaw) * pose->m[column] - sin(yaw) * pose->m[4 + column];
+        turned.m[4 + column] = sin(yaw) * pose->m[column] + cos(yaw) * pose->m[4 + column];
+    }
+    return turned;
+}
+
+double pose_yaw_between(const plb_pose *from, const plb_pose *to) {
+    plb_pose back = pose_inverse(from);
+    plb_pose turn = pose_multiply(to, &back);
+    return atan2(turn.m[4] - turn.m[1], turn.m[0] + turn.m[5]);
+}
+
+plb_pose pose_from_quaternion(const double position[3], const double quaternion[4]) {
+    double x = quaternion[0];
+    double y = quaternion[1];
+    double z = quaternion[2];
+    double w = quaternion[3];
+    double s = 2 / (x * x + y * y + z * z + w * w);
+    return (plb_pose){{1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), position[0],
+                       s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), position[1],
+                       s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), position[2]}};
+}
+
+void pose_to_quaternion(const plb_pose *pose, double quaternion[4]) {
+    const double *m = pose->m;
+    /* Each row is the quaternion times four of one of its parts; the largest part loses least. */
+    const double rows[4][4] = {{1 + m[0] - m[5] - m[10], m[1] + m[4], m[2] + m[8], m[9] - m[6]},
+                               {m[1] + m[4], 1 - m[0] + m[5] - m[10], m[6] + m[9], m[2] - m[8]},
+                               {m[2] + m[8], m[6] + m[9], 1 - m[0] - m[5] + m[10], m[4] - m[1]},
+                               {m[9] - m[6], m[2] - m[8], m[4] - m[1], 1 + m[0] + m[5] + m[10]}};
+    int best = 3;
+    for (int part = 0; part < 3; part++)
+        best = rows[part][part] > rows[best][best] ? part : best;
+    const double *row = rows[best];
+    double length =
+        copysign(sqrt(row[0] * row[0] + row[1] * row[1] + row[2] * row[2] + row[3] * row[3]), row[3]);
+    for (int part = 0; part < 4; part++)
+        quaternion[part] = row[part] / length;
+}
+
+plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share) {
+    double from[4];
+    double to[4];
+    pose_to_quaternion(a, from);
+    pose_to_quaternion(b, to);
+    double cosine = from[0] * to[0] + from[1] * to[1] + from[2] * to[2] + from[3] * to[3];
+    double angle = fmax(acos(fmin(fabs(cosine), 1)), 1e-6);
+    for (int part = 0; part < 4; part++)
+        from[part] =
+            sin((1 - share) * angle) * from[part] + copysign(1, cosine) * sin(share * angle) * to[part];
+    double position[3];
+    for (size_t axis = 0; axis < 3; axis++)
+        position[axis] = a->m[4 * axis + 3] + share * (b->m[4 * axis + 3] - a->m[4 * axis + 3]);
+    return pose_from_quaternion(position, from);
+}
+
+plb_pose pose_normalized(const plb_pose *pose) {
+    double quaternion[4];
+    pose_to_quaternion(pose, quaternion);
+    return pose_from_quaternion((double[]){pose->m[3], pose->m[7], pose->m[11]}, quaternion);
+}
+
+bool pose_is_rigid(const plb_pose *pose) {
+    plb_pose rigid = pose_normalized(pose);
+    for (int k = 0; k < 12; k++)
+        if (!(fabs(pose->m[k]) <= MAX_COORDINATE && fabs(rigid.m[k] - pose->m[k]) < 0.02))
+            return false;
+    return true;
+}
+
+void pose_rotation_floats(const plb_pose *pose, float rotation[9]) {
+    for (int k = 0; k < 9; k++)
+        rotation[k] = (float)pose->m[k + k / 3];
+}
+
+double wrap_angle(double radians) {
+    return remainder(radians, 2 * PI);
+}
+
+void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees) {
+    plb_pose back = pose_inverse(a);
+    plb_pose between = pose_multiply(&back, b);
+    double q[4];
+    pose_to_quaternion(&between, q);
+    if (metres)
+        *metres = hypot(hypot(a->m[3] - b->m[3], a->m[7] - b->m[7]), a->m[11] - b->m[11]);
+    if (degrees)
+        *degrees = 2 * atan2(hypot(hypot(q[0], q[1]), q[2]), fabs(q[3])) / DEGREE;
+}
+
+void plb_pose_answer_init(plb_pose_answer *answer, size_t size) {
+    sized_init(answer, size, &(plb_pose_answer){.pose = pose_identity()}, sizeof *answer);
+}
+
+const char *plb_pose_status_name(plb_pose_status status) {
+    static const char *const names[] = {"lost", "ok", "ambiguous", "degenerate", "predicted"};
+    return (unsigned)status <= PLB_POSE_PREDICTED ? names[status] : "unknown";
+}

@@ -1,0 +1,36 @@
+/* Rigid poses in double precision. */
+#ifndef HOST_CORE_POSE_MATH_H
+#define HOST_CORE_POSE_MATH_H
+
+#include "kernels/runtime/portable.h"
+#include "plumbline/pose.h"
+
+#define MAX_COORDINATE 1e8 /* metres; beyond any projection of the Earth */
+
+plb_pose pose_identity(void);
+plb_pose pose_multiply(const plb_pose *a, const plb_pose *b);
+plb_pose pose_inverse(const plb_pose *pose);
+void pose_apply(const plb_pose *pose, const double point[3], double moved[3]);
+
+/* Turned about the vertical through its own position. */
+plb_pose pose_turned(const plb_pose *pose, double yaw);
+
+/* The turn about the vertical that brings `from` closest to `to`, however the sensor is mounted. */
+double pose_yaw_between(const plb_pose *from, const plb_pose *to);
+
+/* Quaternions are x, y, z, w, and need not have unit length. */
+plb_pose pose_from_quaternion(const double position[3], const double quaternion[4]);
+void pose_to_quaternion(const plb_pose *pose, double quaternion[4]);
+plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share);
+
+/* Whether the pose is finite, within MAX_COORDINATE, and a rotation but for rounding. */
+bool pose_is_rigid(const plb_pose *pose);
+
+/* With that rounding removed. */
+plb_pose pose_normalized(const plb_pose *pose);
+
+void pose_rotation_floats(const plb_pose *pose, float rotation[9]);
+
+double wrap_angle(double radians);
+
+#endif

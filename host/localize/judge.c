@@ -1,0 +1,123 @@
+#include "host/localize/judge.h"
+
+#include <stdlib.h>
+
+#define LEAST_FIT 0.35
+#define LEAST_GROUND_FIT 0.4
+#define LEAST_SUPPORT 8.0 /* samples on planes that face a direction */
+#define SAME_PLACE 0.5    /* metres; also for turns, at ICP_LEVER */
+
+/* Errors of neighbouring points are far from independent, and the map has its own. */
+#define ERROR_INFLATION 16.0
+#define LEAST_SIGMA 0.01
+
+enum {
+    FEWEST_HITS = 50
+};
+
+int judge_best(const hypothesis *poses, const evidence *found, int count) {
+    int best = 0;
+    int most = -1;
+    for (int h = 0; h < count; h++) {
+        int hits = 4 * found[h].tallies[TALLY_RAISED_HITS] + found[h].tallies[TALLY_GROUND_HITS];
+        if (poses[h].active && hits > most) {
+            most = hits;
+            best = h;
+        }
+    }
+    return best;
+}
+
+static bool is_same_place(const hypothesis *a, const hypothesis *b) {
+    double shift2 = 0;
+    double chord2 = 0; /* twice the squared angle, while that is small */
+    for (int k = 0; k < 3; k++)
+        shift2 += (a->t[k] - b->t[k]) * (a->t[k] - b->t[k]);
+    for (int k = 0; k < 9; k++)
+        chord2 += (a->r[k] - b->r[k]) * (a->r[k] - b->r[k]);
+    return shift2 < SAME_PLACE * SAME_PLACE && sqrt(chord2 / 2) * ICP_LEVER < SAME_PLACE;
+}
+
+/* Long walls fit both poses, and would drown the few points that tell them apart. So only points that
+ * one pose explains and the other contradicts are counted, and the best must win clearly on those. */
+bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, int best) {
+    for (int h = 0; h < count; h++) {
+        if (!poses[h].active || is_same_place(&poses[h], &poses[best]))
+            continue;
+        double wins = found[best].tallies[TALLY_WINS + h];
+        double losses = found[h].tallies[TALLY_WINS + best];
+        double hits = found[best].tallies[TALLY_RAISED_HITS];
+        bool is_clear = wins >= 3 * losses + fmax(10, 0.02 * hits);
+        bool is_far_behind = 2 * found[h].tallies[TALLY_RAISED_HITS] < hits && wins >= 2 * losses;
+        if (getenv("DBG"))
+            fprintf(stderr, "R %d wins %.0f losses %.0f hits %.0f rival %d votes %d/%d it %d\n", h, wins,
+                    losses, hits, found[h].tallies[TALLY_RAISED_HITS], poses[h].votes, poses[0].votes,
+                    poses[h].iterations);
+        if (!is_clear && !is_far_behind)
+            return true;
+    }
+    return false;
+}
+
+void judge_know_nothing(plb_pose_answer *answer) {
+    memset(answer->covariance, 0, sizeof answer->covariance);
+    for (size_t k = 0; k < 6; k++)
+        answer->covariance[7 * k] = k < 3 ? FREE_SHIFT_VARIANCE : FREE_TURN_VARIANCE;
+}
+
+static bool is_free(const evidence *found, int direction) {
+    return found->tallies[TALLY_SUPPORT + direction] < 10 * LEAST_SUPPORT;
+}
+
+static void estimate_covariance(const evidence *found, plb_pose_answer *answer) {
+    double noise2 = fmax(answer->rmse * answer->rmse, LEAST_SIGMA * LEAST_SIGMA);
+    memset(answer->covariance, 0, sizeof answer->covariance);
+    for (size_t d = 0; d < 6; d++) {
+        double variance =
+            is_free(found, (int)d)
+                ? FREE_SHIFT_VARIANCE
+                : LEAST_SIGMA * LEAST_SIGMA + ERROR_INFLATION * noise2 / fmax(found->strengths[d], 1e-3);
+        double axis[6];
+        for (size_t k = 0; k < 6; k++)
+            axis[k] = found->directions[6 * d + k] / (k < 3 ? 1 : ICP_LEVER);
+        for (size_t k = 0; k < 36; k++)
+            answer->covariance[k] += variance * (axis[k / 6] * axis[k % 6]);
+    }
+}
+
+void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *answer) {
+    const int32_t *tallies = found->tallies;
+    int hits = tallies[TALLY_RAISED_HITS];
+    /* What lies beyond the map is no miss, unless that is most of the scan. */
+    answer->fit = hits / fmax(fmax(tallies[TALLY_RAISED_COVERED], 0.6 * tallies[TALLY_RAISED]), 1);
+    /* Normals have unit length, so the information about shifts sums to the hits' weight. */
+    double weight = 0;
+    for (size_t d = 0; d < 6; d++)
+        for (size_t k = 0; k < 3; k++)
+            weight += found->strengths[d] * found->directions[6 * d + k] * found->directions[6 * d + k];
+    answer->rmse = sqrt(found->squared_error / fmax(weight, 1e-9));
+
+    bool has_ground = tallies[TALLY_GROUND_COVERED] >= 4 * FEWEST_HITS;
+    bool ground_fits = tallies[TALLY_GROUND_HITS] >= LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED];
+    bool structure_fits = answer->fit >= LEAST_FIT && hits >= FEWEST_HITS;
+    bool is_open_ground = has_ground && tallies[TALLY_RAISED] < FEWEST_HITS / LEAST_FIT;
+    bool any_free = !structure_fits;
+    for (int d = 0; d < 6; d++)
+        any_free = any_free || is_free(found, d);
+    if (getenv("DBG"))
+        fprintf(
+            stderr,
+            "P fit %.3f raised %d cov %d hits %d ground %d/%d support %d %d %d it %d settled %d rmse %.3f\n",
+            answer->fit, tallies[0], tallies[1], hits, tallies[4], tallies[3], tallies[5] / 10,
+            tallies[6] / 10, tallies[7] / 10, pose->iterations, pose->settled, answer->rmse);
+
+    estimate_covariance(found, answer);
+    if ((has_ground && !ground_fits) || !(structure_fits || is_open_ground))
+        answer->status = PLB_POSE_LOST;
+    else if (any_free)
+        answer->status = PLB_POSE_DEGENERATE;
+    else
+        answer->status = pose->settled ? PLB_POSE_OK : PLB_POSE_LOST;
+    if (answer->status == PLB_POSE_LOST)
+        judge_know_nothing(answer);
+}

@@ -1,0 +1,69 @@
+/* Hands a map's contents to the caller. */
+#include "host/map/map.h"
+
+_Static_assert((int)PLB_MAP_GROUND == (int)CLASS_GROUND && (int)PLB_MAP_VEGETATION == (int)CLASS_VEGETATION &&
+                   (int)PLB_MAP_LANDMARK == (int)CLASS_LANDMARK,
+               "classes are numbered as the public ones");
+
+static bool area_meets(const plb_area *area, const double corner[2], double side) {
+    return !area || (corner[0] + side >= area->min[0] && corner[0] <= area->max[0] &&
+                     corner[1] + side >= area->min[1] && corner[1] <= area->max[1]);
+}
+
+/* Sets `bytes` to NULL for a tile outside the area. */
+static plb_status open_tile(plb_context *context, const plb_map *map, uint32_t n, const plb_area *area,
+                            double corner[3], const unsigned char **bytes) {
+    const tile_entry *entry = &map->directory[n];
+    corner[0] = (double)entry->x * TILE_METRES;
+    corner[1] = (double)entry->y * TILE_METRES;
+    corner[2] = entry->z;
+    *bytes = NULL;
+    return area_meets(area, corner, TILE_METRES) ? map_tile_bytes(context, map, entry, bytes) : PLB_OK;
+}
+
+plb_status plb_map_visit_points(plb_context *context, const plb_map *map, const plb_area *area, int coarse,
+                                void (*visit)(void *user, const plb_map_point *point), void *user) {
+    REQUIRE(context, context && map && visit);
+    for (uint32_t n = 0; n < map->header->tile_count; n++) {
+        double corner[3];
+        const unsigned char *bytes;
+        TRY(open_tile(context, map, n, area, corner, &bytes));
+        if (!bytes)
+            continue;
+        map_layer layer =
+            tile_view_at(&map->directory[n], bytes).layers[coarse ? LAYER_SURFELS : LAYER_DETAIL];
+        for (const map_point *p = layer.points; p < layer.points + layer.point_count; p++) {
+            vec3 normal = point_shape(p) == SHAPE_POLE ? vec3_make(0, 0, 0) : point_normal(p);
+            plb_map_point point = {{corner[0] + p->at.x, corner[1] + p->at.y, corner[2] + p->at.z},
+                                   {normal.x, normal.y, normal.z},
+                                   (plb_map_class)point_class(p)};
+            if (area_meets(area, point.position, 0))
+                visit(user, &point);
+        }
+    }
+    return PLB_OK;
+}
+
+plb_box box_to_public(const object_box *box, const double origin[3]) {
+    return (plb_box){{origin[0] + box->centre.x, origin[1] + box->centre.y, origin[2] + box->centre.z},
+                     {box->size.x, box->size.y, box->size.z},
+                     box->yaw,
+                     (uint32_t)box->points,
+                     box_is_pillar(box)};
+}
+
+plb_status plb_map_visit_landmarks(plb_context *context, const plb_map *map, const plb_area *area,
+                                   void (*visit)(void *user, const plb_box *landmark), void *user) {
+    REQUIRE(context, context && map && visit);
+    for (uint32_t n = 0; n < map->header->tile_count; n++) {
+        double corner[3];
+        const unsigned char *bytes;
+        TRY(open_tile(context, map, n, area, corner, &bytes));
+        for (uint32_t k = 0; bytes && k < map->directory[n].landmark_count; k++) {
+            plb_box box = box_to_public(&map_tile_landmarks(map, &map->directory[n])[k].box, corner);
+            if (area_meets(area, box.centre, 0))
+                visit(user, &box);
+        }
+    }
+    return PLB_OK;
+}

@@ -1,0 +1,25 @@
+/* A caller's frame result, copied whole and checked, and its lines in the output files. */
+#ifndef HOST_OUTPUT_FRAME_RESULT_H
+#define HOST_OUTPUT_FRAME_RESULT_H
+
+#include "host/core/context.h"
+#include "plumbline/output.h"
+
+typedef struct {
+    plb_frame frame;
+    plb_pose_answer answer; /* its timings include those of the changes */
+    plb_fix gps;
+    const char *error;
+    bool has_changes;
+    plb_changes changes;
+    plb_points points; /* empty if not given */
+    plb_change_detector *detector;
+} frame_result;
+
+plb_status frame_result_accept(plb_context *context, const plb_frame_result *theirs, frame_result *ours);
+
+void frame_result_print_json(const frame_result *result, FILE *stream);
+void frame_result_print_kitti(const frame_result *result, FILE *stream);
+void frame_result_print_tum(const frame_result *result, FILE *stream);
+
+#endif

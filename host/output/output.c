@@ -1,0 +1,110 @@
+#include "host/core/draft_folder.h"
+#include "host/core/plain_locale.h"
+#include "host/report/report.h"
+
+typedef enum {
+    FILE_KITTI,
+    FILE_TUM,
+    FILE_ANSWERS,
+    FILE_REPORT,
+    FILE_COUNT
+} output_file;
+
+struct plb_output {
+    plb_context *context;
+    path_text folder;
+    draft_file files[FILE_COUNT];
+    draft_folder labels; /* opened by the first frame that has some */
+    drive_report *report;
+    bool is_finished;
+};
+
+void plb_output_options_init(plb_output_options *options, size_t size) {
+    sized_init(options, size, &(plb_output_options){.report = 1}, sizeof *options);
+}
+
+static plb_status open_files(plb_output *output, const char *folder, const plb_output_options *options) {
+    static const char *const names[FILE_COUNT] = {"poses.txt", "poses.tum", "frames.jsonl", "report.html"};
+    TRY(path_format(output->context, &output->folder, "%s", folder));
+    TRY(folder_create(output->context, folder));
+    for (int file = 0; file < (options->report ? FILE_COUNT : FILE_REPORT); file++) {
+        path_text path;
+        TRY(path_format(output->context, &path, "%s/%s", folder, names[file]));
+        TRY(draft_open(output->context, path.text, &output->files[file]));
+    }
+    return options->report ? report_create(output->context, options->map, options->title, &output->report)
+                           : PLB_OK;
+}
+
+plb_status plb_output_create(plb_context *context, const char *folder, const plb_output_options *options,
+                             plb_output **output) {
+    REQUIRE(context, context && folder && is_null_or_sized(options) && output);
+    plb_output_options chosen;
+    plb_output_options_init(&chosen, sizeof chosen);
+    sized_read(&chosen, options);
+    *output = calloc(1, sizeof **output);
+    if (!*output)
+        return FAIL_MEMORY(context);
+    (*output)->context = context;
+    plb_status status = open_files(*output, folder, &chosen);
+    if (status != PLB_OK) {
+        plb_output_destroy(*output);
+        *output = NULL;
+    }
+    return status;
+}
+
+static plb_status write_labels(plb_output *output, const frame_result *result) {
+    if (!output->labels.temporary.text[0]) {
+        path_text path;
+        TRY(path_format(output->context, &path, "%s/labels", output->folder.text));
+        TRY(draft_folder_open(output->context, path.text, &output->labels));
+    }
+    return draft_folder_write(output->context, &output->labels, result->frame.name, ".label",
+                              result->changes.labels, result->changes.count * sizeof(uint32_t));
+}
+
+plb_status plb_output_add(plb_output *output, const plb_frame_result *result) {
+    REQUIRE(output ? output->context : NULL, output && !output->is_finished);
+    frame_result ours;
+    TRY(frame_result_accept(output->context, result, &ours));
+    if (ours.has_changes)
+        TRY(write_labels(output, &ours));
+    locale_t previous = plain_locale_enter();
+    frame_result_print_kitti(&ours, output->files[FILE_KITTI].stream);
+    frame_result_print_tum(&ours, output->files[FILE_TUM].stream);
+    frame_result_print_json(&ours, output->files[FILE_ANSWERS].stream);
+    plain_locale_leave(previous);
+    for (int file = 0; file < FILE_REPORT; file++)
+        if (ferror(output->files[file].stream))
+            return FAIL_ERRNO(output->context, output->files[file].path.text, "write");
+    return output->report ? report_add(output->report, &ours) : PLB_OK;
+}
+
+plb_status plb_output_finish(plb_output *output) {
+    REQUIRE(output ? output->context : NULL, output && !output->is_finished);
+    output->is_finished = true;
+    if (output->report) {
+        locale_t previous = plain_locale_enter();
+        plb_status status = report_print(output->report, output->files[FILE_REPORT].stream);
+        plain_locale_leave(previous);
+        TRY(status);
+    }
+    int files = output->report ? FILE_COUNT : FILE_REPORT;
+    for (int file = 0; file < files; file++)
+        TRY(draft_close(output->context, &output->files[file]));
+    TRY(draft_folder_commit(output->context, &output->labels));
+    for (int file = 0; file < files; file++)
+        TRY(draft_commit(output->context, &output->files[file]));
+    return PLB_OK;
+}
+
+void plb_output_destroy(plb_output *output) {
+    if (!output)
+        return;
+    for (int file = 0; file < FILE_COUNT; file++)
+        draft_discard(&output->files[file]);
+    draft_folder_discard(&output->labels);
+    report_destroy(output->report);
+    free(output);
+}

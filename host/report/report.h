@@ -1,0 +1,72 @@
+/* report.html: one self-contained page about a drive. */
+#ifndef HOST_REPORT_REPORT_H
+#define HOST_REPORT_REPORT_H
+
+#include "host/output/frame_result.h"
+#include "host/report/picture.h"
+
+enum {
+    SPREAD_SNAPSHOTS = 6,
+    MOST_LISTED_PROBLEMS = 200,
+    STATUS_COUNT = PLB_POSE_PREDICTED + 1
+};
+
+typedef struct {
+    double position[2], gps[2];
+    float stage_ms[TIMER_COUNT + 1]; /* the total comes last */
+    float fit;
+    uint32_t changed;
+    uint8_t status;
+    bool has_gps, searched;
+} frame_record;
+
+typedef struct {
+    size_t index;
+    plb_pose_status status;
+    char name[64], error[256];
+} frame_problem;
+
+/* The pictures of one frame. */
+typedef struct {
+    size_t index;
+    char name[64];
+    plb_changes counts;
+    picture top_view, scan_image, map_image, label_image;
+} snapshot;
+
+typedef struct {
+    plb_context *context;
+    const plb_map *map;
+    char title[512];
+    ARRAY(frame_record) frames;
+    ARRAY(frame_problem) problems;
+    /* The drive's length is not known, so the spacing doubles whenever the slots are full. */
+    snapshot spread[SPREAD_SNAPSHOTS];
+    size_t spread_count, spacing, pictured;
+    snapshot busiest;
+    byte_array scratch;
+} drive_report;
+
+plb_status report_create(plb_context *context, const plb_map *map, const char *title, drive_report **report);
+plb_status report_add(drive_report *report, const frame_result *result);
+plb_status report_print(const drive_report *report, FILE *stream);
+void report_destroy(drive_report *report);
+
+/* A north-up view of a rectangle of the map's frame. */
+typedef struct {
+    double left, top;
+    double pixels_per_metre;
+} top_view_frame;
+
+/* Draws the map, if there is one, into a blank picture. */
+plb_status report_draw_map(const drive_report *report, top_view_frame frame, picture *image);
+
+plb_status report_take_snapshot(drive_report *report, const frame_result *result, snapshot *shot);
+
+/* The SVG figures. */
+plb_status report_print_track(const drive_report *report, FILE *stream);
+void report_print_timeline(const drive_report *report, FILE *stream);
+
+const char *status_colour(plb_pose_status status);
+
+#endif

@@ -1,0 +1,39 @@
+/* The inside of a scan, and the stages that need nothing but a scan. */
+#ifndef HOST_SCAN_SCAN_H
+#define HOST_SCAN_SCAN_H
+
+#include "host/core/context.h"
+#include "kernels/cluster/cluster.h"
+#include "kernels/range_image/range_image.h"
+#include "plumbline/scan.h"
+
+#define SCAN_REACH 64.0 /* metres that the ground grid covers on each side */
+
+enum {
+    MAX_SCAN_OBJECTS = 2048
+};
+
+struct plb_scan {
+    plb_context *context;
+    plb_scan_options options;
+    scan_view view;
+    bool has_ground;
+    vec3 up; /* in the sensor's frame, when the ground was found */
+    device_buffer coordinates, heights, kinds, objects, boxes, object_count, census_buffer;
+    bool has_census;
+    ray_census census;
+};
+
+/* Levels the scan by a pose's rotation, and finds its ground unless it has for much the same tilt. */
+void scan_level(plb_scan *scan, const plb_pose *attitude);
+
+/* Clusters a levelled scan. The job names the results, which are on the device. */
+cluster_job scan_cluster(plb_scan *scan);
+
+/* Makes `census` valid after the next wait. Asking early spares change detection a wait of its own. */
+void scan_request_census(plb_scan *scan);
+
+/* Waits for the device. After a fault the scan is empty, since any of its stages may have been skipped. */
+plb_status scan_wait(plb_scan *scan);
+
+#endif

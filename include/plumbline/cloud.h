@@ -1,0 +1,68 @@
+/* Views of points, and cloud files. */
+#ifndef PLUMBLINE_CLOUD_H
+#define PLUMBLINE_CLOUD_H
+
+#include "context.h"
+
+#define PLB_MAX_CLOUD_POINTS 500000000
+
+typedef enum {
+    PLB_FLOAT32 = 0,
+    PLB_FLOAT64 = 1
+} plb_scalar;
+
+typedef enum {
+    PLB_MEMORY_HOST = 0,
+    PLB_MEMORY_DEVICE = 1
+} plb_memory;
+
+/* Records that stay where they are, in any layout and with any alignment. */
+typedef struct {
+    size_t size;
+    const void *data;
+    size_t count;
+    size_t stride;     /* bytes from one record to the next */
+    size_t offsets[3]; /* of x, y and z in a record */
+    plb_scalar scalar;
+    plb_memory memory;
+} plb_points;
+
+/* An empty view of host records of four floats, x, y and z first, as in KITTI and pcl::PointXYZ. */
+PLB_API void plb_points_init(plb_points *points, size_t size);
+
+/* How a cloud's points may say what they are. */
+typedef enum {
+    PLB_CLASSES_AUTO = 0,   /* the first of the next three that the cloud has */
+    PLB_CLASSES_LABEL = 1,  /* SemanticKITTI's numbers, in the low 16 bits */
+    PLB_CLASSES_LAS = 2,    /* ASPRS classes */
+    PLB_CLASSES_COLOUR = 3, /* 0xRRGGBB */
+    PLB_CLASSES_NONE = 4
+} plb_class_source;
+
+typedef struct plb_cloud plb_cloud;
+
+typedef struct {
+    size_t size;
+    uint64_t points; /* the finite ones, zeros included; the rest describes those */
+    double min[3], max[3], mean[3];
+} plb_cloud_summary;
+
+/* An empty cloud. Reading many files into one cloud reuses its memory. */
+PLB_API plb_status plb_cloud_create(plb_context *context, plb_cloud **cloud);
+PLB_API void plb_cloud_destroy(plb_cloud *cloud);
+
+/* Replaces the cloud by a file's; docs/formats.md lists the formats. A failure leaves it empty. */
+PLB_API plb_status plb_cloud_read(plb_cloud *cloud, const char *path);
+
+/* Every record, finite or not, in file order. The cloud owns the view, until it is next filled. */
+PLB_API const plb_points *plb_cloud_points(const plb_cloud *cloud);
+
+/* One value per record, owned like the view; NULL if the cloud has no such field. */
+PLB_API const uint32_t *plb_cloud_classes(const plb_cloud *cloud, plb_class_source source);
+
+PLB_API void plb_cloud_summary_init(plb_cloud_summary *summary, size_t size);
+
+/* Adds the cloud's points to what the summary already describes. */
+PLB_API plb_status plb_cloud_summarize(const plb_cloud *cloud, plb_cloud_summary *summary);
+
+#endif

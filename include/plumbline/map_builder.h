@@ -1,0 +1,51 @@
+/* Makes a prior map from clouds, or from scans with poses. It always runs on the CPU. */
+#ifndef PLUMBLINE_MAP_BUILDER_H
+#define PLUMBLINE_MAP_BUILDER_H
+
+#include "cloud.h"
+#include "pose.h"
+
+typedef struct plb_map_builder plb_map_builder;
+
+typedef struct {
+    size_t size;
+    plb_class_source classes; /* which field of a cloud to read */
+    int reserved;
+    const char *class_file; /* replaces the built-in meaning of classes; see docs/maps.md */
+    double min_range;       /* of scans with poses, in metres; default 2 */
+    double max_range;       /* default 100 */
+} plb_map_builder_options;
+
+typedef struct {
+    size_t size;
+    uint64_t added;   /* records offered */
+    uint64_t invalid; /* not finite, a missed return, or out of range */
+    uint64_t movable; /* dropped for their class */
+    uint64_t classed; /* kept, with a class that said what they are */
+    uint64_t strays;  /* voxels dropped with their nearly empty tiles, when the map is written */
+} plb_map_builder_counts;
+
+PLB_API void plb_map_builder_options_init(plb_map_builder_options *options, size_t size);
+
+/* `options` may be NULL. */
+PLB_API plb_status plb_map_builder_create(plb_context *context, const plb_map_builder_options *options,
+                                          plb_map_builder **builder);
+PLB_API void plb_map_builder_destroy(plb_map_builder *builder);
+
+/* Adds host points. `classes`, one per point and of the kind `source`, may be NULL. `T_map_sensor` is
+ * NULL for points that are in the map's frame already. */
+PLB_API plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points *points,
+                                              const uint32_t *classes, plb_class_source source,
+                                              const plb_pose *T_map_sensor);
+
+/* The same, with the classes that the options choose among the cloud's fields. */
+PLB_API plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb_cloud *cloud,
+                                             const plb_pose *T_map_sensor);
+
+/* Writes under a temporary name and renames, so a failure leaves an earlier file whole. */
+PLB_API plb_status plb_map_builder_write(plb_map_builder *builder, const char *path);
+
+PLB_API void plb_map_builder_counts_init(plb_map_builder_counts *counts, size_t size);
+PLB_API void plb_map_builder_count(const plb_map_builder *builder, plb_map_builder_counts *counts);
+
+#endif

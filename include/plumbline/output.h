@@ -1,0 +1,51 @@
+/* Writes a drive's results: trajectories, answers, labels and the report. */
+#ifndef PLUMBLINE_OUTPUT_H
+#define PLUMBLINE_OUTPUT_H
+
+#include <stdio.h>
+
+#include "change.h"
+#include "pose_file.h"
+
+typedef struct plb_output plb_output;
+
+typedef struct {
+    size_t size;
+    const plb_map *map; /* drawn under the track; may be NULL */
+    const char *title;  /* of the report; may be NULL */
+    int report;         /* 1, the default, writes report.html */
+    int reserved;
+} plb_output_options;
+
+/* What is known of one frame. Only `frame` and `answer` are required. */
+typedef struct {
+    size_t size;
+    const plb_frame *frame;
+    const plb_pose_answer *answer;
+    const plb_fix *gps;
+    const char *error; /* why the scan could not be read */
+    const plb_changes *changes;
+    const plb_points *points;      /* in host memory, for the report's pictures */
+    plb_change_detector *detector; /* that made `changes`, for the same */
+} plb_frame_result;
+
+PLB_API void plb_output_options_init(plb_output_options *options, size_t size);
+PLB_API void plb_frame_result_init(plb_frame_result *result, size_t size);
+
+/* Creates the folder if need be. `options` may be NULL. */
+PLB_API plb_status plb_output_create(plb_context *context, const char *folder,
+                                     const plb_output_options *options, plb_output **output);
+PLB_API plb_status plb_output_add(plb_output *output, const plb_frame_result *result);
+
+/* Gives all files their names. Until then, an earlier run's files in the folder are untouched, and
+ * destroying the output discards the new ones. */
+PLB_API plb_status plb_output_finish(plb_output *output);
+PLB_API void plb_output_destroy(plb_output *output);
+
+/* One line of JSON, as in frames.jsonl. */
+PLB_API plb_status plb_frame_result_print(plb_context *context, const plb_frame_result *result, FILE *stream);
+
+/* Any bytes as a quoted JSON string; those that are not UTF-8 become U+FFFD. */
+PLB_API void plb_json_print_string(const char *text, FILE *stream);
+
+#endif

@@ -1,0 +1,19 @@
+/* The whole C API. docs/api.md explains the rules that all of it follows. */
+#ifndef PLUMBLINE_PLUMBLINE_H
+#define PLUMBLINE_PLUMBLINE_H
+
+#include "change.h"
+#include "cloud.h"
+#include "context.h"
+#include "drive.h"
+#include "graph_cut.h"
+#include "localize.h"
+#include "map.h"
+#include "map_builder.h"
+#include "output.h"
+#include "pose.h"
+#include "pose_file.h"
+#include "scan.h"
+#include "track.h"
+
+#endif

@@ -1,0 +1,41 @@
+/* Poses, and the engine's answer about one. */
+#ifndef PLUMBLINE_POSE_H
+#define PLUMBLINE_POSE_H
+
+#include "context.h"
+
+/* Row-major 3x4. T_a_b takes a point in frame b to frame a. The map's z points up. */
+typedef struct {
+    double m[12];
+} plb_pose;
+
+typedef enum {
+    PLB_POSE_LOST = 0,       /* nothing fits; the pose is only a guess */
+    PLB_POSE_OK = 1,         /* the only status whose pose is verified */
+    PLB_POSE_AMBIGUOUS = 2,  /* two places fit alike */
+    PLB_POSE_DEGENERATE = 3, /* geometry leaves a direction free; the covariance shows which */
+    PLB_POSE_PREDICTED = 4   /* a tracker coasts on its motion model */
+} plb_pose_status;
+
+typedef struct {
+    size_t size;
+    plb_pose_status status;
+    int searched;  /* 1 if Hough voting ran, 0 if refinement was enough */
+    plb_pose pose; /* T_map_sensor; always finite */
+    /* Row-major 6x6: the sensor's position in metres, then turns about the map's axes in radians. */
+    double covariance[36];
+    double fit;  /* 0 to 1: the share of the scan's raised structure that lies on the map */
+    double rmse; /* of the points that fit, in metres */
+    double stage_ms[PLB_MAX_STAGES];
+    double total_ms;
+} plb_pose_answer;
+
+PLB_API void plb_pose_answer_init(plb_pose_answer *answer, size_t size);
+
+/* "lost", "ok", "ambiguous", "degenerate" or "predicted". */
+PLB_API const char *plb_pose_status_name(plb_pose_status status);
+
+/* The distance in metres and the angle in degrees between two poses. */
+PLB_API void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees);
+
+#endif

@@ -1,0 +1,32 @@
+/* Follows a drive through a map with a constant-velocity Kalman filter. */
+#ifndef PLUMBLINE_TRACK_H
+#define PLUMBLINE_TRACK_H
+
+#include "localize.h"
+#include "pose_file.h"
+
+typedef struct plb_tracker plb_tracker;
+
+/* Larger accelerations follow harder driving, and search more often. */
+typedef struct {
+    size_t size;
+    double acceleration;     /* standard deviation in m/s^2, default 2 */
+    double yaw_acceleration; /* in degrees/s^2, default 12 */
+    double max_coast;        /* seconds without a verified pose until the track is lost, default 5 */
+} plb_tracker_options;
+
+PLB_API void plb_tracker_options_init(plb_tracker_options *options, size_t size);
+
+/* `search` is the window around a GPS fix. It and `options` may be NULL. The map must outlive the
+ * tracker. */
+PLB_API plb_status plb_tracker_create(plb_context *context, const plb_map *map,
+                                      const plb_localizer_options *search, const plb_tracker_options *options,
+                                      plb_tracker **tracker);
+PLB_API void plb_tracker_destroy(plb_tracker *tracker);
+
+/* Takes the scan at `time`, in seconds, which must not fall. `gps` may be NULL or a gap. For a scan
+ * that is missing, pass an empty one. */
+PLB_API plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time, const plb_fix *gps,
+                                      plb_pose_answer *answer);
+
+#endif

@@ -1,0 +1,248 @@
+/* RangeMRF: the three-class energy on the range image, and the way back from pixels to points. */
+#ifndef KERNELS_CHANGE_CHANGE_H
+#define KERNELS_CHANGE_CHANGE_H
+
+#include "kernels/map_grid/nearest.h"
+#include "kernels/range_image/range_image.h"
+
+#ifdef TUNING
+extern float tune[32];
+#define TUNE(i, v) (tune[i] != 0 ? tune[i] : (v))
+#else
+#define TUNE(i, v) (v)
+#endif
+
+#define COST_UNIT 32.0F /* integer steps per unit of energy */
+
+typedef enum {
+    STATE_BACKGROUND,
+    STATE_FOREGROUND,
+    STATE_SEASONAL,
+    STATE_COUNT
+} change_state;
+
+/* SemanticKITTI's numbers. */
+typedef enum {
+    LABEL_UNKNOWN = 0,
+    LABEL_UNCHANGED = 9,
+    LABEL_GROUND = 49,
+    LABEL_SEASONAL = 70,
+    LABEL_CHANGE = 251
+} change_label;
+
+enum {
+    NOTE_UNCOVERED = 1,
+    NOTE_ON_GROUND = 2
+};
+
+typedef struct {
+    scan_view scan;
+    map_window window;
+    motion T_window_sensor;
+    pixel_grid grid;
+    bool as_printed;               /* the thesis's own terms */
+    float shift_sigma, turn_sigma; /* of the pose */
+    float max_range;
+    const uint64_t *scan_pixels;
+    const uint32_t *map_pixels;
+    const uint32_t *vegetation;
+} change_scene;
+
+typedef struct {
+    uint16_t costs[STATE_COUNT];
+    uint8_t notes;
+} change_terms;
+
+PORTABLE change_terms change_terms_make(float background, float foreground, float seasonal, int notes) {
+    float least = min_float(min_float(background, foreground), seasonal);
+    change_terms terms = {{(uint16_t)(min_float(background - least, 60) * COST_UNIT + 0.5F),
+                           (uint16_t)(min_float(foreground - least, 60) * COST_UNIT + 0.5F),
+                           (uint16_t)(min_float(seasonal - least, 60) * COST_UNIT + 0.5F)},
+                          (uint8_t)notes};
+    return terms;
+}
+
+/* ---- The thesis's terms, with the constants and the 1 m midpoint of its authors' program ---- */
+
+PORTABLE change_terms printed_terms(const change_scene *scene, float range, int x, int y) {
+    const float steepness = 2;
+    const float range_sigma = 1.4F;
+    const float pixel_sigma = 2.5F;
+    const float logistic_scale = 4.60517F; /* -log(L), L = 0.01 */
+    const float gaussian_scale = 3.09064F; /* log(2 pi range_sigma pixel_sigma) */
+    float gap = 15;
+    for (int dy = -1; dy <= 1; dy++)
+        for (int dx = -1; dx <= 1; dx++) {
+            int pixel = grid_pixel(scene->grid, x + dx, y + dy);
+            if (pixel >= 0)
+                gap = min_float(gap, fabsf(range - map_pixel_range(scene->map_pixels[pixel])));
+        }
+    float odds = steepness * (gap - 1);
+    float background = logistic_scale + log1pf(expf(odds));
+    uint32_t nearest = scene->vegetation[y * scene->grid.width + x];
+    float seasonal = gaussian_scale + square(range - vegetation_range(nearest)) / (2 * square(range_sigma)) +
+                     vegetation_pixels2(nearest) / (2 * square(pixel_sigma));
+    return change_terms_make(background, background - odds, seasonal, 0);
+}
+
+/* ---- The default terms: the gap to the map in space, against what errors could explain ---- */
+
+#define CHANGE_SEARCH_RADIUS TUNE(0, 0.6F)
+
+/* A map has holes between its points, so along a plane a gap counts for less than across it. */
+PORTABLE float surface_gap(map_match match) {
+    if (point_shape(match.point) != SHAPE_PLANE)
+        return TUNE(1, 0.7F) * sqrtf(match.distance2);
+    float across2 = square(vec3_dot(point_normal(match.point), match.offset));
+    return sqrtf(across2 + TUNE(2, 0.2F) * max_float(match.distance2 - across2, 0));
+}
+
+PORTABLE float change_margin(const change_scene *scene, map_match match, vec3 ray, float range) {
+    float facing = fabsf(vec3_dot(point_normal(match.point), ray)) / range;
+    /* A slanting beam smears its footprint, and errors of angle, across the surface. */
+    float per_metre = TUNE(3, 0.002F) + TUNE(4, 0.002F) * (1 - facing) + 2 * scene->turn_sigma;
+    return TUNE(5, 0.07F) + 2 * scene->shift_sigma + per_metre * range;
+}
+
+/* How far a point may be from mapped foliage and still be foliage. Crowns grow and sway by metres,
+ * but what stands at street level beside a hedge is somebody. */
+PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t nearest, float range) {
+    float in_space = TUNE(6, 4.0F) * (gap_to_foliage / TUNE(7, 0.25F) - 1);
+    float aloft = clamp_float(height - 2, 0, 1);
+    float in_image = square(range - vegetation_range(nearest)) / (2 * square(1.4F)) +
+                     vegetation_pixels2(nearest) / (2 * square(2.5F)) - 5 * aloft + 2;
+    return max_float(min_float(in_space, in_image), -3);
+}
+
+PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
+    vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
+    vec3 at = vec3_add(ray, scene->T_window_sensor.t);
+    map_match match = map_nearest(scene->window, LAYER_DETAIL, at, CHANGE_SEARCH_RADIUS, TUNE(8, 0.08F));
+    float odds = TUNE(9, 3.0F); /* of a change */
+    float gap_to_foliage = FAR_AWAY;
+    int notes = 0;
+    if (match.point) {
+        float gap = surface_gap(match);
+        odds = clamp_float(TUNE(10, 3.0F) * (gap / change_margin(scene, match, ray, range) - 1), -3, odds);
+        if (point_class(match.point) == CLASS_VEGETATION)
+            gap_to_foliage = gap;
+        if (point_class(match.point) == CLASS_GROUND) {
+            notes = NOTE_ON_GROUND;
+            odds = max_float(odds, TUNE(11, -0.5F)); /* feet and wheels touch the ground too */
+        }
+    }
+    if (odds > 0 && !window_covers(scene->window, at)) {
+        notes |= NOTE_UNCOVERED;
+        odds = 0.1F;
+    }
+    uint32_t nearest = pixel < 0 ? NO_VEGETATION : scene->vegetation[pixel];
+    float seasonal = seasonal_cost(gap_to_foliage, scene->scan.height[point], nearest, range);
+    float background = gap_to_foliage < FAR_AWAY ? max_float(odds, seasonal + 1) : odds;
+    return change_terms_make(background, 0, min_float(seasonal, 4), notes);
+}
+
+/* ---- The energy ---- */
+
+struct change_energy_job {
+    change_scene scene;
+    uint16_t *costs, *weights; /* as the graph cut takes them */
+    uint8_t *notes;
+};
+
+PORTABLE void change_store_terms(const change_energy_job *job, int x, int y) {
+    const change_scene *scene = &job->scene;
+    int pixel = y * scene->grid.width + x;
+    uint64_t held = scene->scan_pixels[pixel];
+    change_terms terms = {{0, 0, 0}, 0};
+    if (held != EMPTY_SCAN_PIXEL)
+        terms = scene->as_printed ? printed_terms(scene, scan_pixel_range(held), x, y)
+                                  : gap_terms(scene, (int)(uint32_t)held, scan_pixel_range(held), pixel);
+    UNROLL for (int state = 0; state < STATE_COUNT; state++) {
+        job->costs[state * grid_pixels(scene->grid) + pixel] = terms.costs[state];
+    }
+    job->notes[pixel] = terms.notes;
+}
+
+/* Ranges closer than this belong to one surface. */
+PORTABLE float depth_tolerance(float range) {
+    return TUNE(12, 0.1F) + TUNE(13, 0.015F) * range;
+}
+
+/* Smoothing fades out at depth edges. */
+PORTABLE uint16_t change_edge_weight(bool as_printed, float range, float other_range) {
+    float steps = fabsf(range - other_range) / depth_tolerance(min_float(range, other_range));
+    float weight = as_printed ? 0.5F : TUNE(14, 1.0F) * clamp_float(2 - steps, 0, 1);
+    return (uint16_t)(max_float(range, other_range) < FAR_AWAY ? (int)(weight * COST_UNIT) : 0);
+}
+
+PORTABLE void change_store_weights(const change_energy_job *job, int x, int y) {
+    const change_scene *scene = &job->scene;
+    int pixel = y * scene->grid.width + x;
+    float range = scan_pixel_range(scene->scan_pixels[pixel]);
+    UNROLL for (int direction = 0; direction < FORWARD_DIRECTIONS; direction++) {
+        int other = grid_neighbour(scene->grid, x, y, direction);
+        float other_range = other < 0 ? FAR_AWAY : scan_pixel_range(scene->scan_pixels[other]);
+        job->weights[direction * grid_pixels(scene->grid) + pixel] =
+            change_edge_weight(scene->as_printed, range, other_range);
+    }
+}
+
+/* ---- Labels ---- */
+
+/* With no `states`, for want of a pose, only the ground is labelled. */
+struct change_labels_job {
+    change_scene scene;
+    const int *pixel_of_point;
+    const uint8_t *states, *notes;
+    uint32_t *labels;
+};
+
+PORTABLE uint32_t label_of_state(int state, int notes) {
+    if (state == STATE_FOREGROUND)
+        return notes & NOTE_UNCOVERED ? LABEL_UNKNOWN : LABEL_CHANGE;
+    if (state == STATE_SEASONAL)
+        return LABEL_SEASONAL;
+    return notes & NOTE_ON_GROUND ? LABEL_GROUND : notes & NOTE_UNCOVERED ? LABEL_UNKNOWN : LABEL_UNCHANGED;
+}
+
+/* The pixel around `pixel` that shows the same surface as a point at `range`, or -1. */
+PORTABLE int pixel_at_depth(const change_scene *scene, int pixel, float range) {
+    float least = depth_tolerance(range);
+    if (fabsf(range - scan_pixel_range(scene->scan_pixels[pixel])) < least)
+        return pixel;
+    int best = -1;
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
+        int other =
+            grid_neighbour(scene->grid, pixel % scene->grid.width, pixel / scene->grid.width, direction);
+        float gap = other < 0 ? FAR_AWAY : fabsf(range - scan_pixel_range(scene->scan_pixels[other]));
+        if (gap < least) {
+            least = gap;
+            best = other;
+        }
+    }
+    return best;
+}
+
+PORTABLE uint32_t change_label_of_point(const change_labels_job *job, int i) {
+    const change_scene *scene = &job->scene;
+    if (scene->scan.kind[i] != POINT_RAISED || !job->states)
+        return scene->scan.kind[i] == POINT_GROUND ? LABEL_GROUND : LABEL_UNKNOWN;
+    float range = vec3_length(scan_point(&scene->scan, i));
+    int pixel = job->pixel_of_point[i];
+    int source = pixel < 0 || scene->as_printed ? pixel : pixel_at_depth(scene, pixel, range);
+    if (source >= 0)
+        return label_of_state(job->states[source], job->notes[source]);
+    if (range > scene->max_range || scene->as_printed)
+        return LABEL_UNKNOWN;
+    /* Hidden behind a nearer point of its pixel: it has only its own terms, and must be sure. */
+    change_terms terms = gap_terms(scene, i, range, pixel);
+    bool seasonal = terms.costs[STATE_SEASONAL] < terms.costs[STATE_BACKGROUND];
+    int other_cost = seasonal ? terms.costs[STATE_SEASONAL] : terms.costs[STATE_BACKGROUND];
+    bool changed = terms.costs[STATE_FOREGROUND] + (int)(2 * COST_UNIT) < other_cost;
+    return label_of_state(changed    ? STATE_FOREGROUND
+                          : seasonal ? STATE_SEASONAL
+                                     : STATE_BACKGROUND,
+                          terms.notes);
+}
+
+#endif

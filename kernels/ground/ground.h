@@ -1,0 +1,158 @@
+/* Ground removal on a level grid.
+ *
+ * A cell is ground when its lowest points lie flat and it does not stand higher over the cells
+ * around it than a road could climb. Other cells borrow the height of the ground beside them. With
+ * no ground beside them, as in a scan whose ground is already gone, they hold no ground point. */
+#ifndef KERNELS_GROUND_GROUND_H
+#define KERNELS_GROUND_GROUND_H
+
+#include "kernels/scan/scan.h"
+
+#define GROUND_CELL 0.5F
+#define GROUND_STEP 0.2F     /* a kerb; also the spread allowed within a flat cell */
+#define GROUND_SLOPE 0.27F   /* rise over run */
+#define GROUND_OVERHANG 1.6F /* branches and roofs above this leave a cell flat */
+#define GROUND_SKIN 0.12F    /* at the foot of an object, points this low are ground */
+
+enum {
+    GROUND_BLOCK = 4,       /* cells along a block, the unit of the wider look around */
+    GROUND_CELL_REACH = 2,  /* cells looked at on each side */
+    GROUND_BLOCK_REACH = 3, /* blocks looked at on each side */
+    GROUND_RIM = GROUND_BLOCK * GROUND_BLOCK_REACH /* cells left empty, so no look needs a bounds check */
+};
+
+/* Fills the scan's `kind` and `height`. */
+struct ground_job {
+    scan_view scan;
+    int side; /* cells along the grid, a multiple of GROUND_BLOCK; the origin is at its centre */
+};
+
+typedef struct {
+    int side;         /* with the rim */
+    float *low;       /* per cell: the lowest z, or FAR_AWAY */
+    uint8_t *upright; /* per cell: something stands on its lowest point */
+    float *block_low;
+    float *floor; /* per cell: `low` if the cell is ground, else FAR_AWAY */
+    float *base;  /* per cell: the z that heights count from */
+    float *skin;  /* per cell: the height up to which points are ground */
+} ground_grid;
+
+static inline ground_grid ground_grid_reserve(device *dev, const ground_job *job) {
+    ground_grid grid;
+    grid.side = job->side + 2 * GROUND_RIM;
+    int cells = grid.side * grid.side;
+    grid.low = DEVICE_SCRATCH(dev, 0, float, cells);
+    grid.upright = DEVICE_SCRATCH(dev, 1, uint8_t, cells);
+    grid.block_low = DEVICE_SCRATCH(dev, 2, float, cells / (GROUND_BLOCK * GROUND_BLOCK));
+    grid.floor = DEVICE_SCRATCH(dev, 3, float, cells);
+    grid.base = DEVICE_SCRATCH(dev, 4, float, cells);
+    grid.skin = DEVICE_SCRATCH(dev, 5, float, cells);
+    return grid;
+}
+
+/* -1 for a missed return or a point off the grid. */
+PORTABLE int ground_cell_of(int side, vec3 level) {
+    int x = floor_int(level.x * (1 / GROUND_CELL)) + side / 2;
+    int y = floor_int(level.y * (1 / GROUND_CELL)) + side / 2;
+    bool inside = (min_int(x, y) >= GROUND_RIM) & (max_int(x, y) < side - GROUND_RIM);
+    return inside & (vec3_dot(level, level) > 0) ? y * side + x : -1;
+}
+
+PORTABLE bool ground_stands_up(float z, float low) {
+    return (z - low > GROUND_STEP) & (z - low < GROUND_OVERHANG);
+}
+
+PORTABLE float ground_block_low(const ground_grid *grid, int block) {
+    int blocks = grid->side / GROUND_BLOCK;
+    int corner = (block / blocks * grid->side + block % blocks) * GROUND_BLOCK;
+    float low = FAR_AWAY;
+    for (int y = 0; y < GROUND_BLOCK; y++)
+        for (int x = 0; x < GROUND_BLOCK; x++)
+            low = min_float(low, grid->low[corner + y * grid->side + x]);
+    return low;
+}
+
+PORTABLE int ground_block_of(const ground_grid *grid, int cell) {
+    return cell / grid->side / GROUND_BLOCK * (grid->side / GROUND_BLOCK) + cell % grid->side / GROUND_BLOCK;
+}
+
+PORTABLE float ground_allowed_rise(int dx, int dy, float spacing) {
+    return GROUND_STEP + GROUND_SLOPE * spacing * sqrtf((float)(dx * dx + dy * dy));
+}
+
+/* Lower neighbours are counted, so that a few mirror images under a wet road spoil nothing. */
+PORTABLE bool ground_is_perched(const ground_grid *grid, int cell) {
+    const float *block = &grid->block_low[ground_block_of(grid, cell)];
+    int blocks = grid->side / GROUND_BLOCK;
+    float low = grid->low[cell] - GROUND_SLOPE; /* a block's lowest point may lie at its far side */
+    int lower = 0;
+    UNROLL for (int dy = -GROUND_BLOCK_REACH; dy <= GROUND_BLOCK_REACH; dy++) {
+        UNROLL for (int dx = -GROUND_BLOCK_REACH; dx <= GROUND_BLOCK_REACH; dx++) {
+            lower += low - block[dy * blocks + dx] > ground_allowed_rise(dx, dy, GROUND_CELL * GROUND_BLOCK);
+        }
+    }
+    return lower >= 5;
+}
+
+PORTABLE bool ground_is_bump_or_pit(const ground_grid *grid, int cell) {
+    int lower = 0;
+    int higher = 0;
+    int flat = 0;
+    UNROLL for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
+        UNROLL for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
+            int other = cell + dy * grid->side + dx;
+            float rise = grid->low[cell] - grid->low[other];
+            float allowed = ground_allowed_rise(dx, dy, GROUND_CELL);
+            bool is_flat = (grid->low[other] < FAR_AWAY) & !grid->upright[other];
+            lower += rise > allowed;
+            higher += is_flat & (-rise > allowed);
+            flat += is_flat;
+        }
+    }
+    return lower >= 3 || (higher >= 4 && 4 * higher >= 3 * flat);
+}
+
+PORTABLE float ground_floor(const ground_grid *grid, int cell) {
+    bool is_ground = grid->low[cell] < FAR_AWAY && !grid->upright[cell] &&
+                     !ground_is_bump_or_pit(grid, cell) && !ground_is_perched(grid, cell);
+    return is_ground ? grid->low[cell] : FAR_AWAY;
+}
+
+/* Fills `base` and `skin` of a cell that holds points. */
+PORTABLE void ground_settle(const ground_grid *grid, int cell) {
+    if (grid->floor[cell] < FAR_AWAY) {
+        grid->base[cell] = grid->floor[cell];
+        grid->skin[cell] = GROUND_STEP;
+        return;
+    }
+    float sum = 0;
+    float weights = 0;
+    UNROLL for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
+        UNROLL for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
+            float z = grid->floor[cell + dy * grid->side + dx];
+            float weight = z < FAR_AWAY ? 1 / square((float)max_int(dx * dx + dy * dy, 1)) : 0;
+            sum += weight * z;
+            weights += weight;
+        }
+    }
+    if (weights > 0) {
+        grid->base[cell] = sum / weights;
+        grid->skin[cell] = GROUND_SKIN;
+        return;
+    }
+    const float *block = &grid->block_low[ground_block_of(grid, cell)];
+    float low = FAR_AWAY;
+    for (int dy = -1; dy <= 1; dy++)
+        for (int dx = -1; dx <= 1; dx++)
+            low = min_float(low, block[dy * (grid->side / GROUND_BLOCK) + dx]);
+    grid->base[cell] = low;
+    grid->skin[cell] = -FAR_AWAY;
+}
+
+PORTABLE void ground_label(const ground_grid *grid, const scan_view *scan, int i, int cell, float z) {
+    float height = cell < 0 ? 0 : z - grid->base[cell];
+    scan->height[i] = height;
+    scan->kind[i] = (uint8_t)(cell < 0 ? POINT_IGNORED : POINT_GROUND + (height > grid->skin[cell]));
+}
+
+#endif

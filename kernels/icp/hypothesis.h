@@ -1,0 +1,36 @@
+/* A candidate pose, which Hough voting makes, ICP refines and verification judges, all on the device. */
+#ifndef KERNELS_ICP_HYPOTHESIS_H
+#define KERNELS_ICP_HYPOTHESIS_H
+
+#include "kernels/runtime/portable.h"
+
+enum {
+    MAX_HYPOTHESES = 8
+};
+
+typedef struct {
+    double r[9], t[3]; /* T_window_level */
+    int32_t active;    /* 0 for an unused entry */
+    int32_t votes;
+    int32_t iterations; /* of the last refinement */
+    int32_t settled;
+} hypothesis;
+
+PORTABLE hypothesis hypothesis_upright(double x, double y, double z, double yaw) {
+    double s;
+    double c;
+    sine_cosine(yaw, &s, &c);
+    hypothesis made = {{c, -s, 0, s, c, 0, 0, 0, 1}, {x, y, z}, 1, 0, 0, 0};
+    return made;
+}
+
+PORTABLE motion hypothesis_motion(const hypothesis *pose) {
+    motion m;
+    UNROLL for (int k = 0; k < 9; k++) {
+        m.r[k] = (float)pose->r[k];
+    }
+    m.t = vec3_make((float)pose->t[0], (float)pose->t[1], (float)pose->t[2]);
+    return m;
+}
+
+#endif

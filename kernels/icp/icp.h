@@ -1,0 +1,151 @@
+/* Nearest-neighbour ICP in six degrees of freedom, for a batch of hypotheses.
+ *
+ * Each sample is pulled along the normal of its nearest surfel, with a Geman-McClure weight whose
+ * scale shrinks from one iteration to the next. A step is a shift and a turn about the sensor. */
+#ifndef KERNELS_ICP_ICP_H
+#define KERNELS_ICP_ICP_H
+
+#include "kernels/icp/hypothesis.h"
+#include "kernels/map_grid/nearest.h"
+#include "kernels/runtime/symmetric.h"
+#include "kernels/thin/thin.h"
+
+#define ICP_LEVER 15.0F /* metres per radian, which makes turns comparable with shifts */
+#define ICP_FINAL_SCALE 0.1F
+#define ICP_DAMPING 0.5 /* in samples; keeps a free direction where it started */
+
+enum {
+    ICP_TERMS = 7,                              /* a Jacobian and its residual */
+    ICP_SUMS = ICP_TERMS * (ICP_TERMS + 1) / 2, /* their weighted products, as an upper triangle */
+};
+
+struct icp_job {
+    map_window window;
+    sample_list samples;
+    int sample_limit;
+    float first_scale; /* about the error of the starting poses, in metres */
+    float tolerance;   /* a step shorter than this, at the final scale, is the last */
+    int max_iterations;
+    hypothesis *hypotheses;
+    int hypothesis_count;
+};
+
+/* A sample's partner, kept between iterations. */
+typedef struct {
+    vec3 asked_at; /* where the sample was at the search */
+    float trust;   /* 0 without a partner */
+    vec3 normal;
+    float residual; /* at `asked_at` */
+} icp_pairing;
+
+PORTABLE float icp_scale(const icp_job *job, int iteration) {
+    float scale = job->first_scale;
+    for (int k = 0; k < iteration; k++)
+        scale *= 0.6F;
+    return max_float(scale, ICP_FINAL_SCALE);
+}
+
+PORTABLE icp_pairing icp_pair_with(map_match match, vec3 at, bool is_ground) {
+    icp_pairing pairing = {at, 0, {0, 0, 0}, 0};
+    if (!match.point || (point_class(match.point) == CLASS_GROUND && !is_ground))
+        return pairing;
+    map_shape shape = point_shape(match.point);
+    pairing.normal = point_normal(match.point);
+    pairing.trust = shape == SHAPE_PLANE ? 1.0F : 0.3F;
+    if (shape == SHAPE_POLE || shape == SHAPE_LONE) {
+        vec3 away =
+            vec3_sub(match.offset, vec3_scale(pairing.normal, vec3_dot(match.offset, pairing.normal)));
+        pairing.normal = vec3_scale(away, 1 / max_float(vec3_length(away), 1e-3F));
+        pairing.trust = shape == SHAPE_POLE ? 0.7F : 0.05F;
+    }
+    pairing.residual = vec3_dot(pairing.normal, match.offset);
+    return pairing;
+}
+
+PORTABLE icp_pairing icp_pair(map_window window, vec3 at, bool is_ground, float scale) {
+    float radius = clamp_float(2.5F * scale, 0.5F, 1.25F);
+    return icp_pair_with(map_nearest(window, LAYER_SURFELS, at, radius, 0), at, is_ground);
+}
+
+/* A sample that has hardly moved keeps its partner. */
+PORTABLE bool icp_pairing_is_stale(const icp_pairing *pairing, vec3 at, float scale) {
+    vec3 moved = vec3_sub(at, pairing->asked_at);
+    return vec3_dot(moved, moved) > square(0.04F + 0.2F * scale);
+}
+
+/* Fills the terms of a sample at `at`, `arm` from the sensor, and returns their weight. */
+PORTABLE float icp_terms(const icp_pairing *pairing, vec3 at, vec3 arm, float scale, float terms[ICP_TERMS]) {
+    vec3 n = pairing->normal;
+    vec3 turn = vec3_scale(vec3_cross(arm, n), 1 / ICP_LEVER);
+    float residual = pairing->residual + vec3_dot(n, vec3_sub(at, pairing->asked_at));
+    terms[0] = n.x;
+    terms[1] = n.y;
+    terms[2] = n.z;
+    terms[3] = turn.x;
+    terms[4] = turn.y;
+    terms[5] = turn.z;
+    terms[6] = residual;
+    return pairing->trust * square(scale * scale / (scale * scale + residual * residual));
+}
+
+PORTABLE void icp_add_products(const float terms[ICP_TERMS], float weight, float sums[ICP_SUMS]) {
+    int k = 0;
+    UNROLL for (int row = 0; row < ICP_TERMS; row++) {
+        UNROLL for (int column = row; column < ICP_TERMS; column++) {
+            sums[k++] += weight * terms[row] * terms[column];
+        }
+    }
+}
+
+PORTABLE void icp_unpack(const double sums[ICP_SUMS], double information[36], double gradient[6]) {
+    int k = 0;
+    for (int row = 0; row < 6; row++) {
+        for (int column = row; column < 6; column++)
+            information[row * 6 + column] = information[column * 6 + row] = sums[k++];
+        gradient[row] = sums[k++];
+    }
+}
+
+/* Turns by the unit quaternion nearest to (turn / 2, 1), which needs no trigonometry. */
+PORTABLE void icp_turn(double r[9], const double turn[3]) {
+    double x = turn[0] / (2 * ICP_LEVER);
+    double y = turn[1] / (2 * ICP_LEVER);
+    double z = turn[2] / (2 * ICP_LEVER);
+    double factor = 2 / (1 + x * x + y * y + z * z);
+    UNROLL for (int column = 0; column < 3; column++) {
+        double a = y * r[6 + column] - z * r[3 + column];
+        double b = z * r[column] - x * r[6 + column];
+        double c = x * r[3 + column] - y * r[column];
+        r[column] += factor * (a + y * c - z * b);
+        r[3 + column] += factor * (b + z * a - x * c);
+        r[6 + column] += factor * (c + x * b - y * a);
+    }
+}
+
+typedef struct {
+    double information[36], step[6];
+} icp_workspace;
+
+PORTABLE void icp_step(const icp_job *job, int iteration, const double sums[ICP_SUMS], icp_workspace *work,
+                       hypothesis *pose) {
+    icp_unpack(sums, work->information, work->step);
+    for (int k = 0; k < 6; k++)
+        work->information[k * 6 + k] += ICP_DAMPING;
+    bool solved = symmetric_solve(6, work->information, work->step);
+    double length2 = 0;
+    for (int k = 0; k < 6; k++) {
+        work->step[k] = solved ? -work->step[k] : 0;
+        length2 += work->step[k] * work->step[k];
+    }
+    for (int k = 0; k < 3; k++)
+        pose->t[k] += work->step[k];
+    icp_turn(pose->r, work->step + 3);
+    pose->iterations = iteration + 1;
+    pose->settled = icp_scale(job, iteration) <= ICP_FINAL_SCALE && length2 < square(job->tolerance);
+}
+
+PORTABLE bool icp_is_running(const hypothesis *pose, int iteration) {
+    return pose->active && (iteration == 0 || !pose->settled);
+}
+
+#endif

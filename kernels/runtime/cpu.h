@@ -1,0 +1,25 @@
+/* For the files named cpu*.c in the stage folders. Each is compiled once per vector set, with
+ * CPU_VECTORS naming the set, and a device picks one table of them when it is created. */
+#ifndef KERNELS_RUNTIME_CPU_H
+#define KERNELS_RUNTIME_CPU_H
+
+#include <omp.h>
+
+#include "kernels/runtime/device.h"
+
+#ifndef CPU_VECTORS
+#define CPU_VECTORS portable
+#endif
+#define CPU_JOIN(name, vectors) cpu_##name##_##vectors
+#define CPU_EXPAND(name, vectors) CPU_JOIN(name, vectors)
+#define CPU_NAME(name) CPU_EXPAND(name, CPU_VECTORS)
+
+#define DECLARE_CPU_STAGE(name, timer) void CPU_NAME(name)(device * dev, const name##_job *job);
+DEVICE_STAGES(DECLARE_CPU_STAGE)
+
+/* Elements that a thread takes at a time; their temporaries stay in the first-level cache. */
+enum {
+    CPU_CHUNK = 1024
+};
+
+#endif

@@ -1,0 +1,88 @@
+#include "kernels/runtime/cpu_device.h"
+
+#include <omp.h>
+#include <stdlib.h>
+#include <time.h>
+
+extern const stage_table cpu_stages_portable, cpu_stages_avx2, cpu_stages_avx512;
+
+enum {
+    CACHE_LINE = 64,
+    MOST_DEFAULT_THREADS = 8
+};
+
+double monotonic_milliseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e3 + (double)now.tv_nsec * 1e-6;
+}
+
+static void *allocate(device *dev, size_t bytes) {
+    void *memory = NULL;
+    if (posix_memalign(&memory, CACHE_LINE, bytes) != 0)
+        device_fail(dev, FAULT_MEMORY, "CPU back end", "out of memory");
+    return memory;
+}
+
+static void release(device *dev, void *memory) {
+    (void)dev;
+    free(memory);
+}
+
+static void copy(device *dev, void *to, const void *from, size_t bytes) {
+    (void)dev;
+    memcpy(to, from, bytes);
+}
+
+static void share(device *dev, int count, const uint64_t *keys, const size_t *sizes, const void **addresses) {
+    (void)dev, (void)count, (void)keys, (void)sizes, (void)addresses;
+}
+
+static void start_timer(device *dev, device_timer timer, const char *stage_name) {
+    (void)stage_name;
+    dev->milliseconds[timer] -= monotonic_milliseconds();
+}
+
+static void stop_timer(device *dev, device_timer timer) {
+    dev->milliseconds[timer] += monotonic_milliseconds();
+}
+
+static void finish(device *dev) {
+    (void)dev;
+}
+
+static void destroy(device *dev) {
+    free(dev);
+}
+
+static const char *choose_stages(device *dev, vector_set widest) {
+#ifdef __x86_64__
+    bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    if (widest >= VECTORS_AVX512 && has_avx2 && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq")) {
+        dev->stages = &cpu_stages_avx512;
+        return "AVX-512";
+    }
+    if (widest >= VECTORS_AVX2 && has_avx2) {
+        dev->stages = &cpu_stages_avx2;
+        return "AVX2";
+    }
+#endif
+    (void)widest;
+    dev->stages = &cpu_stages_portable;
+    return "portable vectors";
+}
+
+device *cpu_device_create(int threads, vector_set widest) {
+    static const device_calls calls = {allocate,    release,    copy,   copy,   share,
+                                       start_timer, stop_timer, finish, destroy};
+    device *dev = calloc(1, sizeof *dev);
+    if (!dev)
+        return NULL;
+    dev->calls = &calls;
+    dev->threads = threads > 0 ? threads : min_int(omp_get_max_threads(), MOST_DEFAULT_THREADS);
+    const char *vectors = choose_stages(dev, widest);
+    snprintf(dev->description, sizeof dev->description, "CPU, %d thread%s, %s", dev->threads,
+             dev->threads == 1 ? "" : "s", vectors);
+    return dev;
+}

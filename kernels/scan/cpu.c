@@ -1,0 +1,26 @@
+#include "kernels/runtime/cpu.h"
+#include "kernels/scan/scan.h"
+
+static void import_packed(import_job job, int first, int end) {
+    const float *values = (const float *)(const void *)job.records;
+#pragma omp simd
+    for (int i = first; i < end; i++)
+        import_store(&job, i, vec3_make(values[4L * i], values[4L * i + 1], values[4L * i + 2]));
+}
+
+void CPU_NAME(import)(device *dev, const import_job *job) {
+    if (job->records_on_device) {
+        device_fail(dev, FAULT_ARGUMENT, "points", "the CPU back end cannot read device memory");
+        return;
+    }
+    bool packed = import_is_packed(job);
+#pragma omp parallel for num_threads(dev->threads) schedule(static)
+    for (int first = 0; first < job->count; first += CPU_CHUNK) {
+        int end = min_int(first + CPU_CHUNK, job->count);
+        if (packed)
+            import_packed(*job, first, end);
+        else
+            for (int i = first; i < end; i++)
+                import_point(job, i);
+    }
+}

@@ -1,0 +1,77 @@
+/* A scan on the device, and the stage that brings one there. */
+#ifndef KERNELS_SCAN_SCAN_H
+#define KERNELS_SCAN_SCAN_H
+
+#include "kernels/runtime/device.h"
+
+#define SCAN_FARTHEST 1000.0F /* metres; returns beyond are faults of the sensor */
+
+typedef enum {
+    POINT_IGNORED, /* no return, too near, or beyond the ground grid */
+    POINT_GROUND,
+    POINT_RAISED
+} point_kind;
+
+/* The level frame has the sensor at its origin and the map's axes, as far as they are known. */
+typedef struct {
+    int count;
+    const float *x, *y, *z; /* sensor frame; a missed return is 0, 0, 0 */
+    float R_level_sensor[9];
+    float *height; /* above the ground; it and `kind` are written by the ground stage */
+    uint8_t *kind;
+} scan_view;
+
+PORTABLE vec3 scan_point(const scan_view *scan, int i) {
+    return vec3_make(scan->x[i], scan->y[i], scan->z[i]);
+}
+
+PORTABLE vec3 scan_level_point(const scan_view *scan, int i) {
+    return rotate(scan->R_level_sensor, scan_point(scan, i));
+}
+
+/* Unpacks the caller's records. Points that are not finite, or nearer than `min_range`, become zeros. */
+struct import_job {
+    const unsigned char *records;
+    bool records_on_device;
+    bool doubles;
+    int count;
+    size_t stride;
+    size_t offsets[3];
+    float min_range;
+    float *x, *y, *z;
+};
+
+PORTABLE float import_coordinate(const unsigned char *field, bool doubles) {
+    if (doubles) {
+        double wide;
+        memcpy(&wide, field, sizeof wide);
+        return fabs(wide) < FAR_AWAY ? (float)wide : FAR_AWAY;
+    }
+    float narrow;
+    memcpy(&narrow, field, sizeof narrow);
+    return narrow;
+}
+
+PORTABLE void import_store(const import_job *job, int i, vec3 p) {
+    float range2 = vec3_dot(p, p);
+    bool usable = (range2 >= square(job->min_range)) & (range2 < square(SCAN_FARTHEST));
+    job->x[i] = usable ? p.x : 0;
+    job->y[i] = usable ? p.y : 0;
+    job->z[i] = usable ? p.z : 0;
+}
+
+PORTABLE void import_point(const import_job *job, int i) {
+    const unsigned char *record = job->records + (size_t)i * job->stride;
+    import_store(job, i,
+                 vec3_make(import_coordinate(record + job->offsets[0], job->doubles),
+                           import_coordinate(record + job->offsets[1], job->doubles),
+                           import_coordinate(record + job->offsets[2], job->doubles)));
+}
+
+/* Whether records are aligned groups of four floats, x, y and z first, as in KITTI and PCL. */
+PORTABLE bool import_is_packed(const import_job *job) {
+    return !job->doubles && job->stride == 16 && job->offsets[0] == 0 && job->offsets[1] == 4 &&
+           job->offsets[2] == 8 && (uintptr_t)job->records % 16 == 0;
+}
+
+#endif
