@@ -95,6 +95,7 @@ static plb_status make_images(plb_change_detector *detector, plb_scan *scan, con
     scene->grid = lattice.grid;
     pose_rotation_floats(&where->pose, scene->T_window_sensor.r);
     scene->T_window_sensor.t = map_view_locate(&detector->view, &where->pose);
+    scene->surface_noise = (float)fmin(fmax(1.3 * where->rmse, 0.03), 0.3);
     scene->shift_sigma = largest_sigma(where->covariance, 0, 1);
     scene->turn_sigma = largest_sigma(where->covariance, 3, 0.1);
 

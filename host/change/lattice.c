@@ -120,12 +120,12 @@ void lattice_from_census(const ray_census *census, lattice_plan *plan) {
     int sector = find_sector(census, &plan->lattice);
 
     double degrees =
-        sqrt(2 * sector * (top - bottom + 1) / BINS_PER_DEGREE / returns); /* of a square pixel */
+        sqrt(3 * sector * (top - bottom + 1) / BINS_PER_DEGREE / returns); /* of a square pixel */
     int least_bins = (int)ceil(fmin(degrees, 1.0) * BINS_PER_DEGREE);
     uint32_t stray = (uint32_t)(counted / (uint64_t)(top - bottom + 1) / 8);
     int rows = find_rows(census, top, bottom, max_int(least_bins, (top - bottom) / MOST_ROWS + 1), stray,
                          plan->row_of_bin);
-    int columns = (int)fmin(returns / rows / 2, MOST_COLUMNS) / 16 * 16;
+    int columns = (int)fmin(returns / rows / 2.5, MOST_COLUMNS) / 16 * 16;
     plan->lattice.grid.height = rows;
     plan->lattice.grid.width = max_int(columns, FEWEST_COLUMNS);
     plan->lattice.columns_per_radian = (float)(plan->lattice.grid.width / (sector * DEGREE));

@@ -9,7 +9,7 @@ typedef struct {
     int16_t row_of_bin[ELEVATION_BINS];
 } lattice_plan;
 
-/* Gives each beam a row where beams lie apart, and about two returns a pixel otherwise. */
+/* Gives each beam a row where beams lie apart, and two or three returns a pixel otherwise. */
 void lattice_from_census(const ray_census *census, lattice_plan *plan);
 
 /* The census that the named sensor would give if every ray returned; false for an unknown name. */

@@ -9,10 +9,6 @@
 _Static_assert((int)TIMER_LABELS == (int)PLB_STAGE_LABELS && TIMER_COUNT <= PLB_MAX_STAGES,
                "timers are numbered as the public stages");
 
-#ifdef TUNING
-float tune[32];
-#endif
-
 const char *plb_version(void) {
     return "0.1.0";
 }
@@ -108,14 +104,6 @@ plb_status plb_context_create(const plb_context_options *options, plb_context **
     if (chosen.threads < 0 || chosen.threads > PLB_MAX_THREADS)
         return FAIL(*context, PLB_ERROR_ARGUMENT, "threads must be 0 to %d, not %d", PLB_MAX_THREADS,
                     chosen.threads);
-#ifdef TUNING
-    for (char *s = getenv("TUNE"); s && *s;) {
-        int i = (int)strtol(s, &s, 10);
-        tune[i] = strtof(s + 1, &s);
-        if (*s)
-            s++;
-    }
-#endif
     return open_device(*context, &chosen);
 }
 

@@ -1,7 +1,5 @@
 #include "host/localize/judge.h"
 
-#include <stdlib.h>
-
 #define LEAST_FIT 0.35
 #define LEAST_GROUND_FIT 0.4
 #define LEAST_SUPPORT 8.0 /* samples on planes that face a direction */
@@ -49,10 +47,6 @@ bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, 
         double hits = found[best].tallies[TALLY_RAISED_HITS];
         bool is_clear = wins >= 3 * losses + fmax(10, 0.02 * hits);
         bool is_far_behind = 2 * found[h].tallies[TALLY_RAISED_HITS] < hits && wins >= 2 * losses;
-        if (getenv("DBG"))
-            fprintf(stderr, "R %d wins %.0f losses %.0f hits %.0f rival %d votes %d/%d it %d\n", h, wins,
-                    losses, hits, found[h].tallies[TALLY_RAISED_HITS], poses[h].votes, poses[0].votes,
-                    poses[h].iterations);
         if (!is_clear && !is_far_behind)
             return true;
     }
@@ -85,6 +79,12 @@ static void estimate_covariance(const evidence *found, plb_pose_answer *answer) 
     }
 }
 
+/* Rays through mapped walls, per hit. Where the fit is high they mean that something was removed; where
+ * it is low, that this is another place. The share rises from 1% at the least fit to 20% at twice that. */
+static double most_pierced(double fit) {
+    return 0.01 * pow(20, fit / LEAST_FIT - 1);
+}
+
 void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *answer) {
     const int32_t *tallies = found->tallies;
     int hits = tallies[TALLY_RAISED_HITS];
@@ -99,17 +99,12 @@ void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *
 
     bool has_ground = tallies[TALLY_GROUND_COVERED] >= 4 * FEWEST_HITS;
     bool ground_fits = tallies[TALLY_GROUND_HITS] >= LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED];
-    bool structure_fits = answer->fit >= LEAST_FIT && hits >= FEWEST_HITS;
+    bool structure_fits = answer->fit >= LEAST_FIT && hits >= FEWEST_HITS &&
+                          tallies[TALLY_PIERCED] <= most_pierced(answer->fit) * hits;
     bool is_open_ground = has_ground && tallies[TALLY_RAISED] < FEWEST_HITS / LEAST_FIT;
     bool any_free = !structure_fits;
     for (int d = 0; d < 6; d++)
         any_free = any_free || is_free(found, d);
-    if (getenv("DBG"))
-        fprintf(
-            stderr,
-            "P fit %.3f raised %d cov %d hits %d ground %d/%d support %d %d %d it %d settled %d rmse %.3f\n",
-            answer->fit, tallies[0], tallies[1], hits, tallies[4], tallies[3], tallies[5] / 10,
-            tallies[6] / 10, tallies[7] / 10, pose->iterations, pose->settled, answer->rmse);
 
     estimate_covariance(found, answer);
     if ((has_ground && !ground_fits) || !(structure_fits || is_open_ground))

@@ -4,12 +4,14 @@
 #include "host/localize/judge.h"
 #include "kernels/runtime/cpu_device.h"
 
+#define CONVINCING_FIT 0.65
 #define REFINE_MARGIN 4.0 /* metres that ICP may move a pose, as far as the map window goes */
 
 typedef struct {
     int sample_limit;
     float first_scale, tolerance;
     int max_iterations;
+    bool traces_rays;
 } icp_effort;
 
 _Static_assert(PLB_MAX_PEAKS == MAX_HYPOTHESES, "peaks are hypotheses");
@@ -81,7 +83,7 @@ static plb_status align(plb_localizer *localizer, plb_scan *scan, int first, int
     device_icp(dev, &(icp_job){localizer->view.window, localizer->samples, effort.sample_limit,
                                effort.first_scale, effort.tolerance, effort.max_iterations, poses, count});
     device_verify(dev, &(verify_job){localizer->view.window, localizer->samples, effort.sample_limit, poses,
-                                     count, found});
+                                     count, effort.traces_rays, found});
     device_download(dev, batch->poses + first, poses, sizeof *poses * (size_t)count);
     device_download(dev, batch->found + first, found, sizeof *found * (size_t)count);
     return scan_wait(scan);
@@ -101,11 +103,11 @@ static plb_pose pose_of(const plb_localizer *localizer, const hypothesis *found,
 }
 
 static plb_status polish(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess, int which,
-                         float uncertainty, plb_pose_answer *answer) {
-    hypothesis_batch batch;
-    TRY(align(localizer, scan, which, 1, (icp_effort){6144, uncertainty, 0.002F, 24}, &batch));
-    judge_pose(&batch.poses[which], &batch.found[which], answer);
-    answer->pose = answer->status == PLB_POSE_LOST ? *guess : pose_of(localizer, &batch.poses[which], guess);
+                         float uncertainty, hypothesis_batch *batch, plb_pose_answer *answer) {
+    TRY(align(localizer, scan, which, 1, (icp_effort){6144, uncertainty, 0.003F, 30, answer->searched},
+              batch));
+    judge_pose(&batch->poses[which], &batch->found[which], answer);
+    answer->pose = answer->status == PLB_POSE_LOST ? *guess : pose_of(localizer, &batch->poses[which], guess);
     return PLB_OK;
 }
 
@@ -116,19 +118,48 @@ plb_status localizer_refine(plb_localizer *localizer, plb_scan *scan, const plb_
     hypothesis start = hypothesis_upright(at.x, at.y, at.z, 0);
     device_upload(localizer->context->dev, localizer->batch->poses, &start, sizeof start);
     answer->searched = 0;
-    return polish(localizer, scan, guess, 0, uncertainty, answer);
+    hypothesis_batch batch;
+    return polish(localizer, scan, guess, 0, uncertainty, &batch, answer);
+}
+
+/* Lets the batch's poses compete on a few samples, and polishes the winner on all. */
+static plb_status hold_contest(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
+                               hypothesis *winner, bool *is_contested, plb_pose_answer *answer) {
+    hypothesis_batch batch;
+    TRY(align(localizer, scan, 0, MAX_HYPOTHESES, (icp_effort){1536, 0.5F, 0.01F, 12, false}, &batch));
+    int best = judge_best(batch.poses, batch.found, MAX_HYPOTHESES);
+    *is_contested = *is_contested || judge_has_rival(batch.poses, batch.found, MAX_HYPOTHESES, best);
+    TRY(polish(localizer, scan, guess, best, 0.15F, &batch, answer));
+    *winner = batch.poses[best];
+    return PLB_OK;
+}
+
+/* Peaks lie metres apart, so a winner that ICP has left just beside the truth meets no rival there. */
+static void surround(plb_localizer *localizer, const hypothesis *winner) {
+    static const double nudges[MAX_HYPOTHESES][3] = {{0, 0, 0},  {1, 0, 0},   {-1, 0, 0},   {0, 1, 0},
+                                                     {0, -1, 0}, {0, 0, 0.7}, {0, 0, -0.7}, {0, 0, 1.4}};
+    hypothesis poses[MAX_HYPOTHESES];
+    for (int h = 0; h < MAX_HYPOTHESES; h++) {
+        poses[h] = *winner;
+        for (int axis = 0; axis < 3; axis++)
+            poses[h].t[axis] += nudges[h][axis];
+    }
+    device_upload(localizer->context->dev, localizer->batch->poses, poses, sizeof poses);
 }
 
 plb_status localizer_search(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
                             const plb_localizer_options *window, plb_pose_answer *answer) {
     TRY(prepare(localizer, scan, guess, window->search_xy));
     TRY(localizer_vote(localizer, scan, guess, window));
-    hypothesis_batch batch;
-    TRY(align(localizer, scan, 0, MAX_HYPOTHESES, (icp_effort){1536, 0.5F, 0.01F, 12}, &batch));
-    int best = judge_best(batch.poses, batch.found, MAX_HYPOTHESES);
-    TRY(polish(localizer, scan, guess, best, 0.15F, answer));
     answer->searched = 1;
-    if (answer->status == PLB_POSE_OK && judge_has_rival(batch.poses, batch.found, MAX_HYPOTHESES, best)) {
+    hypothesis winner;
+    bool is_contested = false;
+    TRY(hold_contest(localizer, scan, guess, &winner, &is_contested, answer));
+    if (answer->status == PLB_POSE_OK && !is_contested && answer->fit < CONVINCING_FIT) {
+        surround(localizer, &winner);
+        TRY(hold_contest(localizer, scan, guess, &winner, &is_contested, answer));
+    }
+    if (answer->status == PLB_POSE_OK && is_contested) {
         answer->status = PLB_POSE_AMBIGUOUS;
         judge_know_nothing(answer);
     }

@@ -5,13 +5,6 @@
 #include "kernels/map_grid/nearest.h"
 #include "kernels/range_image/range_image.h"
 
-#ifdef TUNING
-extern float tune[32];
-#define TUNE(i, v) (tune[i] != 0 ? tune[i] : (v))
-#else
-#define TUNE(i, v) (v)
-#endif
-
 #define COST_UNIT 32.0F /* integer steps per unit of energy */
 
 typedef enum {
@@ -42,6 +35,7 @@ typedef struct {
     pixel_grid grid;
     bool as_printed;               /* the thesis's own terms */
     float shift_sigma, turn_sigma; /* of the pose */
+    float surface_noise;           /* the scatter of matched points about the map */
     float max_range;
     const uint64_t *scan_pixels;
     const uint32_t *map_pixels;
@@ -87,27 +81,27 @@ PORTABLE change_terms printed_terms(const change_scene *scene, float range, int 
 
 /* ---- The default terms: the gap to the map in space, against what errors could explain ---- */
 
-#define CHANGE_SEARCH_RADIUS TUNE(0, 0.6F)
+#define CHANGE_SEARCH_RADIUS 0.55F
 
 /* A map has holes between its points, so along a plane a gap counts for less than across it. */
 PORTABLE float surface_gap(map_match match) {
     if (point_shape(match.point) != SHAPE_PLANE)
-        return TUNE(1, 0.7F) * sqrtf(match.distance2);
+        return 0.7F * sqrtf(match.distance2);
     float across2 = square(vec3_dot(point_normal(match.point), match.offset));
-    return sqrtf(across2 + TUNE(2, 0.2F) * max_float(match.distance2 - across2, 0));
+    return sqrtf(across2 + 0.2F * max_float(match.distance2 - across2, 0));
 }
 
 PORTABLE float change_margin(const change_scene *scene, map_match match, vec3 ray, float range) {
     float facing = fabsf(vec3_dot(point_normal(match.point), ray)) / range;
     /* A slanting beam smears its footprint, and errors of angle, across the surface. */
-    float per_metre = TUNE(3, 0.002F) + TUNE(4, 0.002F) * (1 - facing) + 2 * scene->turn_sigma;
-    return TUNE(5, 0.07F) + 2 * scene->shift_sigma + per_metre * range;
+    float per_metre = 0.002F + 0.002F * (1 - facing) + 2 * scene->turn_sigma;
+    return scene->surface_noise + 2 * scene->shift_sigma + per_metre * range;
 }
 
 /* How far a point may be from mapped foliage and still be foliage. Crowns grow and sway by metres,
  * but what stands at street level beside a hedge is somebody. */
 PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t nearest, float range) {
-    float in_space = TUNE(6, 4.0F) * (gap_to_foliage / TUNE(7, 0.25F) - 1);
+    float in_space = 4.0F * (gap_to_foliage / 0.3F - 1);
     float aloft = clamp_float(height - 2, 0, 1);
     float in_image = square(range - vegetation_range(nearest)) / (2 * square(1.4F)) +
                      vegetation_pixels2(nearest) / (2 * square(2.5F)) - 5 * aloft + 2;
@@ -117,18 +111,18 @@ PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t neares
 PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
     vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
     vec3 at = vec3_add(ray, scene->T_window_sensor.t);
-    map_match match = map_nearest(scene->window, LAYER_DETAIL, at, CHANGE_SEARCH_RADIUS, TUNE(8, 0.08F));
-    float odds = TUNE(9, 3.0F); /* of a change */
+    map_match match = map_nearest(scene->window, LAYER_DETAIL, at, CHANGE_SEARCH_RADIUS, 0.08F);
+    float odds = 3.0F; /* of a change */
     float gap_to_foliage = FAR_AWAY;
     int notes = 0;
     if (match.point) {
         float gap = surface_gap(match);
-        odds = clamp_float(TUNE(10, 3.0F) * (gap / change_margin(scene, match, ray, range) - 1), -3, odds);
+        odds = clamp_float(4 * (gap / change_margin(scene, match, ray, range) - 1), -3, odds);
         if (point_class(match.point) == CLASS_VEGETATION)
             gap_to_foliage = gap;
         if (point_class(match.point) == CLASS_GROUND) {
             notes = NOTE_ON_GROUND;
-            odds = max_float(odds, TUNE(11, -0.5F)); /* feet and wheels touch the ground too */
+            odds = max_float(odds, -0.5F); /* feet and wheels touch the ground too */
         }
     }
     if (odds > 0 && !window_covers(scene->window, at)) {
@@ -157,7 +151,8 @@ PORTABLE void change_store_terms(const change_energy_job *job, int x, int y) {
     if (held != EMPTY_SCAN_PIXEL)
         terms = scene->as_printed ? printed_terms(scene, scan_pixel_range(held), x, y)
                                   : gap_terms(scene, (int)(uint32_t)held, scan_pixel_range(held), pixel);
-    UNROLL for (int state = 0; state < STATE_COUNT; state++) {
+    UNROLL
+    for (int state = 0; state < STATE_COUNT; state++) {
         job->costs[state * grid_pixels(scene->grid) + pixel] = terms.costs[state];
     }
     job->notes[pixel] = terms.notes;
@@ -165,13 +160,13 @@ PORTABLE void change_store_terms(const change_energy_job *job, int x, int y) {
 
 /* Ranges closer than this belong to one surface. */
 PORTABLE float depth_tolerance(float range) {
-    return TUNE(12, 0.1F) + TUNE(13, 0.015F) * range;
+    return 0.1F + 0.01F * range;
 }
 
 /* Smoothing fades out at depth edges. */
 PORTABLE uint16_t change_edge_weight(bool as_printed, float range, float other_range) {
     float steps = fabsf(range - other_range) / depth_tolerance(min_float(range, other_range));
-    float weight = as_printed ? 0.5F : TUNE(14, 1.0F) * clamp_float(2 - steps, 0, 1);
+    float weight = as_printed ? 0.5F : clamp_float(2 - steps, 0, 1);
     return (uint16_t)(max_float(range, other_range) < FAR_AWAY ? (int)(weight * COST_UNIT) : 0);
 }
 
@@ -179,7 +174,8 @@ PORTABLE void change_store_weights(const change_energy_job *job, int x, int y) {
     const change_scene *scene = &job->scene;
     int pixel = y * scene->grid.width + x;
     float range = scan_pixel_range(scene->scan_pixels[pixel]);
-    UNROLL for (int direction = 0; direction < FORWARD_DIRECTIONS; direction++) {
+    UNROLL
+    for (int direction = 0; direction < FORWARD_DIRECTIONS; direction++) {
         int other = grid_neighbour(scene->grid, x, y, direction);
         float other_range = other < 0 ? FAR_AWAY : scan_pixel_range(scene->scan_pixels[other]);
         job->weights[direction * grid_pixels(scene->grid) + pixel] =

@@ -23,7 +23,7 @@ static void store_row_weights(change_energy_job job, int y) {
         const uint64_t *own = job.scene.scan_pixels + (ptrdiff_t)y * grid.width;
         const uint64_t *other = &own[direction_dy(direction) * grid.width + direction_dx(direction)];
         uint16_t *weights = &job.weights[direction * grid_pixels(grid) + y * grid.width];
-#pragma omp simd
+        VECTORIZE
         for (int x = 1; x < grid.width - 1; x++)
             weights[x] = change_edge_weight(job.scene.as_printed, scan_pixel_range(own[x]),
                                             scan_pixel_range(other[x]));

@@ -71,7 +71,8 @@ PORTABLE float box_project(vec3 p, int axis) {
 PORTABLE object_box box_from_extent(const box_extent *extent, int points) {
     object_box box = {{0, 0, 0}, {0, 0, 0}, 0, points};
     float least = FAR_AWAY;
-    UNROLL for (int turn = 0; turn < BOX_TURNS; turn++) {
+    UNROLL
+    for (int turn = 0; turn < BOX_TURNS; turn++) {
         vec3 low = vec3_make(extent->low[turn], extent->low[turn + BOX_TURNS], extent->low[BOX_AXES - 1]);
         vec3 high = vec3_make(extent->high[turn], extent->high[turn + BOX_TURNS], extent->high[BOX_AXES - 1]);
         vec3 size = vec3_sub(high, low);

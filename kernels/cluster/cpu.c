@@ -50,7 +50,8 @@ static int number_objects(const cluster_job *job, int *parent, const int *popula
 }
 
 static void extend(box_extent *extent, vec3 p) {
-    UNROLL for (int axis = 0; axis < BOX_AXES; axis++) {
+    UNROLL
+    for (int axis = 0; axis < BOX_AXES; axis++) {
         extent->low[axis] = min_float(extent->low[axis], box_project(p, axis));
         extent->high[axis] = max_float(extent->high[axis], box_project(p, axis));
     }
@@ -64,7 +65,7 @@ void CPU_NAME(cluster)(device *dev, const cluster_job *job) {
     if (dev->fault)
         return;
     int *owner = job->object_of_point;
-#pragma omp parallel for simd num_threads(dev->threads) schedule(static)
+#pragma omp parallel for num_threads(dev->threads) schedule(static)
     for (int i = 0; i < job->scan.count; i++)
         owner[i] = cluster_cell_of(job, i);
     memset(population, 0, sizeof *population * (size_t)cells);

@@ -43,7 +43,8 @@ static void set_up(solver *s, int pixel) {
     int x = pixel % width;
     node *made = &s->nodes[pixel];
     *made = (node){.parent = PARENT_NONE, .edge = (uint8_t)((x == 0) + 2 * (x == width - 1))};
-    UNROLL for (int direction = 0; direction < DIRECTIONS; direction++) {
+    UNROLL
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
         made->residual[direction] = (uint16_t)expansion_edge(s->job, s->alpha, x, pixel / width, direction);
     }
     s->is_ready[pixel] = true;
@@ -229,10 +230,11 @@ static void find_terminals(graph_cut_job job, int alpha, int y, int32_t *termina
         return;
     int first = y * width + 1;
     int end = first + width - 2;
-#pragma omp simd
+    VECTORIZE
     for (int pixel = first; pixel < end; pixel++) {
         int gain = -2 * job.costs[(ptrdiff_t)alpha * pixels + pixel];
-        UNROLL for (int direction = 0; direction < DIRECTIONS; direction++) {
+        UNROLL
+        for (int direction = 0; direction < DIRECTIONS; direction++) {
             int other = pixel + direction_dy(direction) * width + direction_dx(direction);
             gain += expansion_pull(edge_weight(&job, pixel, other, direction), job.labels[pixel],
                                    job.labels[other], alpha);
@@ -242,7 +244,7 @@ static void find_terminals(graph_cut_job job, int alpha, int y, int32_t *termina
     for (int label = 0; label < job.label_count; label++) {
         const uint16_t *costs = job.costs + (ptrdiff_t)label * pixels;
         int factor = label == alpha ? 0 : 2;
-#pragma omp simd
+        VECTORIZE
         for (int pixel = first; pixel < end; pixel++)
             terminal[pixel] += (job.labels[pixel] == label) * factor * costs[pixel];
     }

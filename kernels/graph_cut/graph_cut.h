@@ -89,7 +89,8 @@ PORTABLE int expansion_terminal(const graph_cut_job *job, int alpha, int x, int 
         return 0;
     int pixels = grid_pixels(job->grid);
     int gain = 2 * (job->costs[own * pixels + pixel] - job->costs[alpha * pixels + pixel]);
-    UNROLL for (int direction = 0; direction < DIRECTIONS; direction++) {
+    UNROLL
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
         int other = grid_neighbour(job->grid, x, y, direction);
         if (other >= 0)
             gain += expansion_pull(edge_weight(job, pixel, other, direction), own, job->labels[other], alpha);

@@ -3,7 +3,7 @@
 
 /* Leaves each point's level z in its `height`. */
 static void locate_points(scan_view scan, int side, int *cells, int first, int end) {
-#pragma omp simd
+    VECTORIZE
     for (int i = first; i < end; i++) {
         vec3 level = scan_level_point(&scan, i);
         cells[i] = ground_cell_of(side, level);

@@ -12,7 +12,7 @@
 #define GROUND_STEP 0.2F     /* a kerb; also the spread allowed within a flat cell */
 #define GROUND_SLOPE 0.27F   /* rise over run */
 #define GROUND_OVERHANG 1.6F /* branches and roofs above this leave a cell flat */
-#define GROUND_SKIN 0.12F    /* at the foot of an object, points this low are ground */
+#define GROUND_SKIN 0.1F     /* at the foot of an object, points this low are ground */
 
 enum {
     GROUND_BLOCK = 4,       /* cells along a block, the unit of the wider look around */
@@ -86,35 +86,39 @@ PORTABLE bool ground_is_perched(const ground_grid *grid, int cell) {
     int blocks = grid->side / GROUND_BLOCK;
     float low = grid->low[cell] - GROUND_SLOPE; /* a block's lowest point may lie at its far side */
     int lower = 0;
-    UNROLL for (int dy = -GROUND_BLOCK_REACH; dy <= GROUND_BLOCK_REACH; dy++) {
-        UNROLL for (int dx = -GROUND_BLOCK_REACH; dx <= GROUND_BLOCK_REACH; dx++) {
+    UNROLL
+    for (int dy = -GROUND_BLOCK_REACH; dy <= GROUND_BLOCK_REACH; dy++) {
+        UNROLL
+        for (int dx = -GROUND_BLOCK_REACH; dx <= GROUND_BLOCK_REACH; dx++) {
             lower += low - block[dy * blocks + dx] > ground_allowed_rise(dx, dy, GROUND_CELL * GROUND_BLOCK);
         }
     }
     return lower >= 5;
 }
 
-PORTABLE bool ground_is_bump_or_pit(const ground_grid *grid, int cell) {
+/* Ground is shared with the cells around it. This is false for a bump, a pit, and the fringe of a bush. */
+PORTABLE bool ground_is_shared(const ground_grid *grid, int cell) {
     int lower = 0;
-    int higher = 0;
-    int flat = 0;
-    UNROLL for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
-        UNROLL for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
+    int level = 0;
+    int filled = 0;
+    UNROLL
+    for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
+        UNROLL
+        for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
             int other = cell + dy * grid->side + dx;
             float rise = grid->low[cell] - grid->low[other];
             float allowed = ground_allowed_rise(dx, dy, GROUND_CELL);
-            bool is_flat = (grid->low[other] < FAR_AWAY) & !grid->upright[other];
             lower += rise > allowed;
-            higher += is_flat & (-rise > allowed);
-            flat += is_flat;
+            level += (fabsf(rise) <= allowed - 0.5F * GROUND_STEP) & !grid->upright[other];
+            filled += grid->low[other] < FAR_AWAY;
         }
     }
-    return lower >= 3 || (higher >= 4 && 4 * higher >= 3 * flat);
+    return lower < 3 && level >= 2 && 5 * level >= 2 * filled;
 }
 
 PORTABLE float ground_floor(const ground_grid *grid, int cell) {
-    bool is_ground = grid->low[cell] < FAR_AWAY && !grid->upright[cell] &&
-                     !ground_is_bump_or_pit(grid, cell) && !ground_is_perched(grid, cell);
+    bool is_ground = grid->low[cell] < FAR_AWAY && !grid->upright[cell] && ground_is_shared(grid, cell) &&
+                     !ground_is_perched(grid, cell);
     return is_ground ? grid->low[cell] : FAR_AWAY;
 }
 
@@ -127,8 +131,10 @@ PORTABLE void ground_settle(const ground_grid *grid, int cell) {
     }
     float sum = 0;
     float weights = 0;
-    UNROLL for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
-        UNROLL for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
+    UNROLL
+    for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
+        UNROLL
+        for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx++) {
             float z = grid->floor[cell + dy * grid->side + dx];
             float weight = z < FAR_AWAY ? 1 / square((float)max_int(dx * dx + dy * dy, 1)) : 0;
             sum += weight * z;

@@ -28,13 +28,15 @@ static void vote_on_strip(const uint8_t *scores, size_t pitch, const int *offset
         byte_lanes rows[CELL_PATCH] = {{0}};
         int end = min_int(first + VOTERS_PER_BYTE, voters);
         for (int voter = first; voter < end; voter++) {
-            UNROLL for (size_t row = 0; row < CELL_PATCH; row++) {
+            UNROLL
+            for (size_t row = 0; row < CELL_PATCH; row++) {
                 byte_lanes line;
                 memcpy(&line, scores + offsets[voter] + row * pitch, sizeof line);
                 rows[row] += line;
             }
         }
-        UNROLL for (int row = 0; row < CELL_PATCH; row++) {
+        UNROLL
+        for (int row = 0; row < CELL_PATCH; row++) {
             sums->even[row] += (word_lanes)rows[row] & 255;
             sums->odd[row] += (word_lanes)rows[row] >> 8;
         }

@@ -210,7 +210,7 @@ PORTABLE hypothesis peak_hypothesis(const hough_space *space, int place, uint64_
 
 /* ---- Votes on height ---- */
 
-/* Shifts each hypothesis up or down to where most samples meet map points of their kind. */
+/* Shifts each hypothesis up or down to where most samples meet map points. */
 struct height_votes_job {
     map_window window;
     sample_list samples;
@@ -219,11 +219,10 @@ struct height_votes_job {
     hypothesis *hypotheses;
 };
 
-/* Ground says most about height, but only nearby, where an error in tilt has not yet lifted it. */
+/* Ground says most about height, and only nearby has an error in tilt not yet lifted a point. */
 PORTABLE int height_vote_weight(sample voter) {
-    if (!voter.is_ground)
-        return 1;
-    return square(voter.at.x) + square(voter.at.y) < square(20) ? 4 : 1;
+    bool is_near = square(voter.at.x) + square(voter.at.y) < square(20);
+    return !is_near ? 1 : voter.is_ground ? 6 : 3;
 }
 
 /* One bit for each bin that the voter supports. */
@@ -244,7 +243,7 @@ PORTABLE uint64_t height_vote_bins(const height_votes_job *job, const motion *po
     uint64_t bins = 0;
     for (uint32_t i = first; i < end; i++) {
         float rise = layer->points[i].at.z - z;
-        if (fabsf(rise) <= span && (point_class(&layer->points[i]) == CLASS_GROUND) == (voter.is_ground != 0))
+        if (fabsf(rise) <= span && (voter.is_ground || point_class(&layer->points[i]) != CLASS_GROUND))
             bins |= (uint64_t)1 << (floor_int(rise / job->step + 0.5F) + job->reach);
     }
     return bins;

@@ -23,7 +23,8 @@ typedef struct {
 } icp_partial;
 
 PORTABLE void icp_chunk_set(icp_chunk *chunk, unsigned n, const float terms[ICP_TERMS], float weight) {
-    UNROLL for (int k = 0; k < ICP_TERMS; k++) {
+    UNROLL
+    for (int k = 0; k < ICP_TERMS; k++) {
         chunk->terms[k][n / ICP_LANES][n % ICP_LANES] = terms[k];
     }
     chunk->weights[n / ICP_LANES][n % ICP_LANES] = weight;

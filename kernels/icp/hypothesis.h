@@ -14,19 +14,21 @@ typedef struct {
     int32_t votes;
     int32_t iterations; /* of the last refinement */
     int32_t settled;
+    float last_step[6], gain; /* ICP's memory of its previous iteration */
 } hypothesis;
 
 PORTABLE hypothesis hypothesis_upright(double x, double y, double z, double yaw) {
     double s;
     double c;
     sine_cosine(yaw, &s, &c);
-    hypothesis made = {{c, -s, 0, s, c, 0, 0, 0, 1}, {x, y, z}, 1, 0, 0, 0};
+    hypothesis made = {{c, -s, 0, s, c, 0, 0, 0, 1}, {x, y, z}, 1, 0, 0, 0, {0}, 1};
     return made;
 }
 
 PORTABLE motion hypothesis_motion(const hypothesis *pose) {
     motion m;
-    UNROLL for (int k = 0; k < 9; k++) {
+    UNROLL
+    for (int k = 0; k < 9; k++) {
         m.r[k] = (float)pose->r[k];
     }
     m.t = vec3_make((float)pose->t[0], (float)pose->t[1], (float)pose->t[2]);

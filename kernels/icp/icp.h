@@ -90,8 +90,10 @@ PORTABLE float icp_terms(const icp_pairing *pairing, vec3 at, vec3 arm, float sc
 
 PORTABLE void icp_add_products(const float terms[ICP_TERMS], float weight, float sums[ICP_SUMS]) {
     int k = 0;
-    UNROLL for (int row = 0; row < ICP_TERMS; row++) {
-        UNROLL for (int column = row; column < ICP_TERMS; column++) {
+    UNROLL
+    for (int row = 0; row < ICP_TERMS; row++) {
+        UNROLL
+        for (int column = row; column < ICP_TERMS; column++) {
             sums[k++] += weight * terms[row] * terms[column];
         }
     }
@@ -112,7 +114,8 @@ PORTABLE void icp_turn(double r[9], const double turn[3]) {
     double y = turn[1] / (2 * ICP_LEVER);
     double z = turn[2] / (2 * ICP_LEVER);
     double factor = 2 / (1 + x * x + y * y + z * z);
-    UNROLL for (int column = 0; column < 3; column++) {
+    UNROLL
+    for (int column = 0; column < 3; column++) {
         double a = y * r[6 + column] - z * r[3 + column];
         double b = z * r[column] - x * r[6 + column];
         double c = x * r[3 + column] - y * r[column];
@@ -126,22 +129,41 @@ typedef struct {
     double information[36], step[6];
 } icp_workspace;
 
+/* Reweighting and new partners shorten Gauss-Newton steps, often by half or more. The share of the last
+ * step that is still left tells by how much, and also damps a pose that swings between two pairings. */
+PORTABLE double icp_gain(hypothesis *pose, int iteration, const double step[6]) {
+    double left = 0;
+    double last2 = 1e-12;
+    for (int k = 0; k < 6; k++) {
+        left += step[k] * pose->last_step[k];
+        last2 += square(pose->last_step[k]);
+        pose->last_step[k] = (float)step[k];
+    }
+    float gain = pose->gain / max_float(1 - (float)(left / last2), 0.5F);
+    pose->gain = iteration == 0 ? 1.3F : clamp_float(gain, 0.3F, 3);
+    return pose->gain;
+}
+
 PORTABLE void icp_step(const icp_job *job, int iteration, const double sums[ICP_SUMS], icp_workspace *work,
                        hypothesis *pose) {
     icp_unpack(sums, work->information, work->step);
     for (int k = 0; k < 6; k++)
         work->information[k * 6 + k] += ICP_DAMPING;
     bool solved = symmetric_solve(6, work->information, work->step);
+    double gain = solved ? icp_gain(pose, iteration, work->step) : 0;
     double length2 = 0;
     for (int k = 0; k < 6; k++) {
-        work->step[k] = solved ? -work->step[k] : 0;
+        work->step[k] = solved ? -gain * work->step[k] : 0;
         length2 += work->step[k] * work->step[k];
     }
     for (int k = 0; k < 3; k++)
         pose->t[k] += work->step[k];
     icp_turn(pose->r, work->step + 3);
     pose->iterations = iteration + 1;
-    pose->settled = icp_scale(job, iteration) <= ICP_FINAL_SCALE && length2 < square(job->tolerance);
+
+    /* On rough surfaces pairings never quite rest, so patience wears thin. */
+    float tolerance = job->tolerance * max_float(1, (float)iteration / 6);
+    pose->settled = icp_scale(job, iteration) <= ICP_FINAL_SCALE && length2 < square(tolerance);
 }
 
 PORTABLE bool icp_is_running(const hypothesis *pose, int iteration) {

@@ -15,7 +15,8 @@ PORTABLE __m256i least_in_all_lanes(__m256i lanes) {
 
 PORTABLE __m256 squared_distances(const map_point *points, vec3 query) {
     __m256 pairs[4];
-    UNROLL for (size_t k = 0; k < 4; k++) {
+    UNROLL
+    for (size_t k = 0; k < 4; k++) {
         pairs[k] = _mm256_loadu_ps((const float *)(const void *)&points[2 * k]);
     }
     __m256 xy_low = _mm256_unpacklo_ps(pairs[0], pairs[1]);

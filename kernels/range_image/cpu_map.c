@@ -10,7 +10,7 @@ typedef uint32_t pixel_lanes __attribute__((vector_size(LANES * sizeof(uint32_t)
 typedef int32_t index_lanes __attribute__((vector_size(LANES * sizeof(int32_t))));
 
 static inline void lower_pixels(uint32_t *pixels, const pixel_lanes *values) {
-#pragma omp simd
+    VECTORIZE
     for (int lane = 0; lane < LANES; lane++)
         pixels[lane] = (*values)[lane] < pixels[lane] ? (*values)[lane] : pixels[lane];
 }
@@ -52,7 +52,7 @@ static void draw_batch(map_image_job job, vec3 corner, const map_point *points, 
     }
     uint32_t values[BATCH];
     int bounds[4][BATCH];
-#pragma omp simd
+    VECTORIZE
     for (int n = 0; n < count; n++) {
         map_splat splat = map_image_splat(&job, corner, vec3_make(x[n], y[n], z[n]), (map_class)kinds[n]);
         values[n] = splat.value;
@@ -106,7 +106,7 @@ static void relax_row(const vegetation_distance_job *job, int y, uint32_t *padde
     for (int row = max_int(y - VEGETATION_REACH, 0); row <= min_int(y + VEGETATION_REACH, grid.height - 1);
          row++) {
         const uint32_t *source = job->map_pixels + (ptrdiff_t)row * grid.width;
-#pragma omp simd
+        VECTORIZE
         for (int x = 0; x < grid.width; x++)
             line[x] = vegetation_relax(line[x], vegetation_seed(source[x]), row - y);
     }
@@ -115,10 +115,11 @@ static void relax_row(const vegetation_distance_job *job, int y, uint32_t *padde
         line[grid.width - 1 + step] = grid.wraps ? line[step - 1] : NO_VEGETATION;
     }
     uint32_t *nearest = job->nearest + (ptrdiff_t)y * grid.width;
-#pragma omp simd
+    VECTORIZE
     for (int x = 0; x < grid.width; x++) {
         uint32_t best = NO_VEGETATION;
-        UNROLL for (int step = -VEGETATION_REACH; step <= VEGETATION_REACH; step++) {
+        UNROLL
+        for (int step = -VEGETATION_REACH; step <= VEGETATION_REACH; step++) {
             best = vegetation_relax(best, line[x + step], step);
         }
         nearest[x] = best;

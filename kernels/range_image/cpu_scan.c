@@ -10,7 +10,7 @@ void CPU_NAME(ray_census)(device *dev, const ray_census_job *job) {
         int count = min_int(CPU_CHUNK, total - first);
         int elevations[CPU_CHUNK];
         int azimuths[CPU_CHUNK];
-#pragma omp simd
+        VECTORIZE
         for (int n = 0; n < count; n++)
             census_bins(&scan, first + n, &elevations[n], &azimuths[n]);
         for (int n = 0; n < count; n++)
@@ -25,7 +25,7 @@ static void locate_points(scan_image_job job, int first, float *ranges) {
     int count = min_int(CPU_CHUNK, job.scan.count - first);
     int bins[CPU_CHUNK];
     int columns[CPU_CHUNK];
-#pragma omp simd
+    VECTORIZE
     for (int n = 0; n < count; n++) {
         vec3 p = scan_point(&job.scan, first + n);
         ranges[first + n] = vec3_length(p);

@@ -111,19 +111,19 @@ PORTABLE bool map_image_sees_tile(const map_image_job *job, const map_tile *tile
     return tile->score && dx * dx + dy * dy < square(job->max_range);
 }
 
+/* For a point that is not ground. */
 PORTABLE map_splat map_image_splat(const map_image_job *job, vec3 corner, vec3 at, map_class kind) {
     vec3 p = motion_undo(&job->T_window_sensor, vec3_add(at, corner));
     float range = clamp_float(vec3_length(p), 0.01F, SCAN_FARTHEST);
-    float half_voxel = job->layer == LAYER_SURFELS ? 0.14F : 0.05F;
+    float half_voxel = 0.05F + 0.09F * (float)(job->layer == LAYER_SURFELS);
     float half_columns = min_float(half_voxel / range * job->lattice.columns_per_radian, MAX_SPLAT);
-    float half_angle = half_columns / job->lattice.columns_per_radian;
+    float half_angle = half_columns * (1 / job->lattice.columns_per_radian);
     float column = lattice_column(&job->lattice, p);
     float elevation = ray_elevation(p);
-    bool drawn = (kind != CLASS_GROUND) & (range <= job->max_range) & (range > 0.5F);
-    uint32_t value = 2 * (uint32_t)(int)(100 * range) + (kind == CLASS_VEGETATION);
-    map_splat splat = {drawn ? value : EMPTY_MAP_PIXEL, floor_int(column - half_columns),
-                       floor_int(column + half_columns), elevation_bin(elevation + half_angle),
-                       elevation_bin(elevation - half_angle)};
+    uint32_t hidden = min_float(job->max_range - range, range - 0.5F) < 0 ? EMPTY_MAP_PIXEL : 0;
+    uint32_t value = (uint32_t)(2 * (int)(100 * range)) + (kind == CLASS_VEGETATION ? 1 : 0);
+    map_splat splat = {value | hidden, floor_int(column - half_columns), floor_int(column + half_columns),
+                       elevation_bin(elevation + half_angle), elevation_bin(elevation - half_angle)};
     return splat;
 }
 
@@ -147,7 +147,8 @@ struct vegetation_distance_job {
 };
 
 PORTABLE uint32_t vegetation_seed(uint32_t map_pixel) {
-    return (map_pixel != EMPTY_MAP_PIXEL) & (map_pixel & 1) ? map_pixel >> 1 : NO_VEGETATION;
+    uint32_t seed = map_pixel >> 1 | ((map_pixel & 1) - 1); /* all ones unless it is vegetation */
+    return seed < NO_VEGETATION ? seed : NO_VEGETATION;
 }
 
 PORTABLE uint32_t vegetation_relax(uint32_t best, uint32_t other, int steps) {

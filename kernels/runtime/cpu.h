@@ -17,6 +17,14 @@
 #define DECLARE_CPU_STAGE(name, timer) void CPU_NAME(name)(device * dev, const name##_job *job);
 DEVICE_STAGES(DECLARE_CPU_STAGE)
 
+/* Promises that a loop's iterations are independent. `omp simd` would too, but it gives each lane its
+ * own copy of every struct in the loop, and that stops GCC from vectorizing at all. */
+#ifdef __clang__
+#define VECTORIZE _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define VECTORIZE _Pragma("GCC ivdep")
+#endif
+
 /* Elements that a thread takes at a time; their temporaries stay in the first-level cache. */
 enum {
     CPU_CHUNK = 1024

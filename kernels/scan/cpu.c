@@ -3,7 +3,7 @@
 
 static void import_packed(import_job job, int first, int end) {
     const float *values = (const float *)(const void *)job.records;
-#pragma omp simd
+    VECTORIZE
     for (int i = first; i < end; i++)
         import_store(&job, i, vec3_make(values[4L * i], values[4L * i + 1], values[4L * i + 2]));
 }

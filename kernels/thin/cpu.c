@@ -10,7 +10,7 @@ enum {
 static int list_candidates(thin_job job, int first, int *indices, uint32_t *keys, uint32_t *recent) {
     int count = min_int(CPU_CHUNK, job.scan.count - first);
     uint32_t all[CPU_CHUNK];
-#pragma omp simd
+    VECTORIZE
     for (int n = 0; n < count; n++)
         all[n] = thin_key(&job, first + n);
     int listed = 0;

@@ -27,19 +27,22 @@ struct thin_job {
     sample_list samples;
 };
 
+/* Written with masks, not branches, so that loops over it vectorize. */
 PORTABLE uint32_t thin_key(const thin_job *job, int i) {
     vec3 p = scan_level_point(&job->scan, i);
     float height = job->scan.height[i];
-    bool is_ground = job->scan.kind[i] == POINT_GROUND;
-    bool is_raised =
-        (job->scan.kind[i] == POINT_RAISED) & (height >= job->min_height) & (height <= job->max_height);
-    bool wanted = (is_raised | (is_ground & (job->ground_voxel > 0))) &
-                  (p.x * p.x + p.y * p.y < square(job->max_range)) & (fabsf(p.z) < job->max_range);
-    float scale = is_ground ? 1 / max_float(job->ground_voxel, job->voxel) : 1 / job->voxel;
+    int kind = job->scan.kind[i];
+    int ground_kind = job->ground_voxel > 0 ? POINT_GROUND : -1;
+    uint32_t ground = kind == ground_kind ? ~0U : 0;
+    uint32_t raised = kind == POINT_RAISED ? ~0U : 0;
+    raised &= min_float(height - job->min_height, job->max_height - height) >= 0 ? ~0U : 0;
+    uint32_t near = max_float(p.x * p.x + p.y * p.y, p.z * p.z) < square(job->max_range) ? ~0U : 0;
+    float scale = bits_float((ground & float_bits(1 / max_float(job->ground_voxel, job->voxel))) |
+                             (~ground & float_bits(1 / job->voxel)));
     uint32_t x = (uint32_t)floor_int(p.x * scale) & 1023U;
     uint32_t y = (uint32_t)floor_int(p.y * scale) & 1023U;
-    uint32_t z = job->top_view | is_ground ? 0 : (uint32_t)floor_int(p.z * scale) & 1023U;
-    return wanted ? (uint32_t)is_ground << 30 | z << 20 | y << 10 | x : THIN_NO_KEY;
+    uint32_t z = (uint32_t)floor_int(p.z * scale) & (1023U * !job->top_view) & raised;
+    return (ground & 1U << 30) | z << 20 | y << 10 | x | ~((ground | raised) & near);
 }
 
 PORTABLE sample thin_sample(const thin_job *job, int i) {

@@ -8,7 +8,7 @@ static icp_partial probe_chunk(const verify_job *job, int h, int first, int end,
     memset(&chunk, 0, sizeof chunk);
     for (int n = first; n < end; n++) {
         sample probe = sample_pick(job->samples, job->sample_limit, n);
-        float weight = verify_sample(job->window, &placed, probe, &records[n]);
+        float weight = verify_sample(job, &placed, probe, &records[n]);
         icp_chunk_set(&chunk, (unsigned)(n - first), records[n].terms, weight);
     }
     return icp_chunk_sum(&chunk);

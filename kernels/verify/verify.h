@@ -14,7 +14,8 @@ typedef enum {
     TALLY_RAISED_HITS,    /* of those, on a mapped surface */
     TALLY_GROUND_COVERED,
     TALLY_GROUND_HITS,
-    TALLY_SUPPORT,                  /* per direction: the hits that resist it, in tenths */
+    TALLY_PIERCED, /* samples of either kind that are no hits, and lie behind a mapped wall */
+    TALLY_SUPPORT, /* per direction: the hits that resist it, in tenths */
     TALLY_WINS = TALLY_SUPPORT + 6, /* per rival: raised hits that it covers and misses */
     TALLY_COUNT = TALLY_WINS + MAX_HYPOTHESES
 } tally_id;
@@ -32,6 +33,7 @@ struct verify_job {
     int sample_limit;
     const hypothesis *hypotheses;
     int hypothesis_count;
+    bool traces_rays;  /* without it, nothing counts as pierced */
     evidence *results; /* those of inactive hypotheses are zero */
 };
 
@@ -46,10 +48,39 @@ typedef struct {
     uint8_t outcome;
     uint8_t tenths; /* how much a hit counts as support */
     uint8_t is_ground;
+    uint8_t pierces;
 } verify_record;
 
+/* Whether the ray from the sensor along `arm` crosses a solid mapped surface well before it ends.
+ * Traffic makes a right pose miss, but only by stopping rays early; a wrong pose sees through walls. */
+PORTABLE bool verify_ray_pierces(map_window window, vec3 sensor, vec3 arm) {
+    const float stride = 0.4F;
+    float range = vec3_length(arm);
+    vec3 ray = vec3_scale(arm, 1 / max_float(range, stride));
+    for (int step = 5; stride * (float)step < range - 1.5F; step++) {
+        vec3 at = vec3_add(sensor, vec3_scale(ray, stride * (float)step));
+        int cell = 0;
+        const map_tile *tile = window_raster_at(window, at, &cell);
+        if (!tile || tile->score[cell] < SCORE_NEUTRAL + 3)
+            continue;
+        map_match match = map_nearest(window, LAYER_SURFELS, at, 0.3F, 0.15F);
+        if (!match.point || point_shape(match.point) != SHAPE_PLANE ||
+            point_class(match.point) != CLASS_STRUCTURE)
+            continue;
+        vec3 normal = point_normal(match.point);
+        float facing = vec3_dot(normal, ray);
+        if (fabsf(facing) < 0.25F)
+            continue;
+        vec3 aside = vec3_sub(match.offset, vec3_scale(ray, vec3_dot(normal, match.offset) / facing));
+        if (vec3_dot(aside, aside) < square(0.22F))
+            return true;
+    }
+    return false;
+}
+
 /* Returns the weight of the record's terms. */
-PORTABLE float verify_sample(map_window window, const motion *pose, sample probe, verify_record *record) {
+PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample probe, verify_record *record) {
+    const map_window window = job->window;
     vec3 arm = rotate(pose->r, probe.at);
     vec3 at = vec3_add(arm, pose->t);
     map_match match = map_nearest(window, LAYER_SURFELS, at, VERIFY_RADIUS, 0);
@@ -61,6 +92,7 @@ PORTABLE float verify_sample(map_window window, const motion *pose, sample probe
                                                             : OUTCOME_UNCOVERED);
     record->tenths = (uint8_t)(hit ? 10 * pairing.trust + 0.01F : 0);
     record->is_ground = (uint8_t)probe.is_ground;
+    record->pierces = job->traces_rays && !hit && verify_ray_pierces(window, pose->t, arm);
     return hit ? weight : 0;
 }
 
@@ -85,14 +117,18 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
     tallies[TALLY_RAISED_HITS] += raised & hit;
     tallies[TALLY_GROUND_COVERED] += !raised & covered;
     tallies[TALLY_GROUND_HITS] += !raised & hit;
-    UNROLL for (int d = 0; d < 6; d++) {
+    tallies[TALLY_PIERCED] += record->pierces;
+    UNROLL
+    for (int d = 0; d < 6; d++) {
         float along = 0;
-        UNROLL for (int k = 0; k < 6; k++) {
+        UNROLL
+        for (int k = 0; k < 6; k++) {
             along += directions[6 * d + k] * record->terms[k];
         }
         tallies[TALLY_SUPPORT + d] += fabsf(along) > 0.4F ? record->tenths : 0;
     }
-    UNROLL for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {
+    UNROLL
+    for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {
         if (rival < job->hypothesis_count && job->hypotheses[rival].active)
             tallies[TALLY_WINS + rival] +=
                 raised & hit & (records[rival * pitch + n].outcome == OUTCOME_MISS);
