@@ -21,7 +21,7 @@ int wrong_call(const command_syntax *syntax, const char *format, ...) {
 }
 
 static int print_help(const command_syntax *syntax) {
-    printf("Usage: plumbline %s %s", syntax->name, syntax->operands);
+    printf("Usage: plumbline %s%s%s", syntax->name, *syntax->operands ? " " : "", syntax->operands);
     FOR_EACH_OPTION(entry, syntax) {
         if (entry->is_required)
             printf(" %s %s", entry->name, entry->value);

@@ -11,6 +11,7 @@ static const struct {
     {"run", NULL, command_run, "track a drive through a map and label what has changed"},
     {"localize", NULL, command_localize, "find each scan in a map on its own, from a poor guess"},
     {"info", NULL, command_info, "describe a cloud, a drive or a map"},
+    {"simulate", NULL, command_simulate, "make a city, its survey and a drive, with exact truth"},
 };
 
 enum {

@@ -7,7 +7,7 @@ enum {
 };
 
 typedef struct {
-    const char *gps_path, *folder;
+    const char *gps_path, *truth_path, *folder;
     bool no_report, no_heading;
     int sensor; /* 0 is auto */
     plb_tracker_options tracking;
@@ -18,7 +18,24 @@ typedef struct {
     size_t statuses[STATUS_COUNT];
     size_t changed_points;
     double milliseconds;
+    plb_pose_file *truth;
+    size_t compared;
+    double error_sum, worst_error;
 } run_call;
+
+static bool compare_with_truth(const session *s, run_call *call, const plb_pose *pose) {
+    plb_fix truth;
+    plb_fix_init(&truth, sizeof truth);
+    STEP(plb_pose_file_get(call->truth, s->frame.index, &truth));
+    if (!truth.has_position)
+        return true;
+    double metres;
+    plb_pose_difference(pose, &truth.pose, &metres, NULL);
+    call->compared++;
+    call->error_sum += metres;
+    call->worst_error = metres > call->worst_error ? metres : call->worst_error;
+    return true;
+}
 
 static bool run_frame(session *s, run_call *call) {
     plb_fix gps;
@@ -42,7 +59,7 @@ static bool run_frame(session *s, run_call *call) {
     call->statuses[answer.status]++;
     call->changed_points += changes.changed;
     call->milliseconds += answer.total_ms + changes.total_ms;
-    return true;
+    return !call->truth || compare_with_truth(s, call, &answer.pose);
 }
 
 static void print_summary(const session *s, const run_call *call) {
@@ -59,7 +76,14 @@ static void print_summary(const session *s, const run_call *call) {
            s->unreadable, call->changed_points, call->milliseconds / (double)frames);
     if (s->json)
         plb_json_print_string(plb_context_description(s->context), stdout);
-    puts(s->json ? "}" : plb_context_description(s->context));
+    else
+        puts(plb_context_description(s->context));
+    if (call->compared)
+        printf(s->json ? ",\"mean_error_m\":%.4f,\"worst_error_m\":%.4f"
+                       : "Error against truth: mean %.3f m, worst %.3f m\n",
+               call->error_sum / (double)call->compared, call->worst_error);
+    if (s->json)
+        puts("}");
     if (!s->json && !call->no_report)
         printf("Report: %s/report.html\n", call->folder);
 }
@@ -67,6 +91,10 @@ static void print_summary(const session *s, const run_call *call) {
 static bool run(session *s, run_call *call, char **operands) {
     if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1], call->gps_path, false))
         return false;
+    if (call->truth_path) {
+        STEP(plb_pose_file_read(s->context, call->truth_path, &call->truth));
+        STEP(plb_pose_file_match(call->truth, s->drive));
+    }
     call->changes.method = s->search.method;
     call->changes.sensor = call->sensor ? plb_sensor_name((size_t)call->sensor - 1) : NULL;
     STEP(plb_tracker_create(s->context, s->map, &s->search, &call->tracking, &call->tracker));
@@ -98,6 +126,7 @@ int command_run(int count, char **words) {
          .text = &call.gps_path, .is_required = true},
         {"-o", "DIR", "the folder for poses, labels and the report", .text = &call.folder,
          .is_required = true},
+        {"--truth", "FILE", "true poses, to print the error against", .text = &call.truth_path},
         {"--no-report", NULL, "skip report.html", .flag = &call.no_report},
         {"--no-heading", NULL, "do not trust the fixes' headings", .flag = &call.no_heading},
         {"--sensor", sensors, "the range image's geometry (default: from each scan)", .choice = &call.sensor},
@@ -120,6 +149,7 @@ int command_run(int count, char **words) {
         return status;
     bool succeeded = session_start(&s) && run(&s, &call, words);
     plb_output_destroy(call.output);
+    plb_pose_file_destroy(call.truth);
     plb_change_detector_destroy(call.detector);
     plb_tracker_destroy(call.tracker);
     return session_end(&s, succeeded);

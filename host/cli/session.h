@@ -65,5 +65,6 @@ int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_localize(int count, char **words);
 int command_run(int count, char **words);
+int command_simulate(int count, char **words);
 
 #endif

@@ -1,0 +1,122 @@
+/* The inside of a simulated city.
+ *
+ * It is built along the route: straight streets with a grade each, joined by level crossings, from
+ * which short side streets lead off. The route never comes back to itself. */
+#ifndef HOST_SIMULATE_CITY_H
+#define HOST_SIMULATE_CITY_H
+
+#include "host/core/context.h"
+#include "host/core/random.h"
+#include "host/simulate/world.h"
+#include "plumbline/simulate.h"
+
+#define CROSSING_HALF 11.0 /* metres from a crossing's middle to its streets */
+#define ROAD_HALF 6.4
+#define KERB 0.13
+#define LANE 1.75 /* from the road's middle to a lane's */
+#define SENSOR_HEIGHT 1.8
+#define SWEEP_SECONDS 0.1
+#define ROUTE_STEP 0.02 /* seconds between entries of the route */
+#define ROUTE_SPARE 6.0 /* seconds of it before the drive and after, for the cars that share it */
+
+/* SemanticKITTI's classes. */
+typedef enum {
+    SEMANTIC_CAR = 10,
+    SEMANTIC_PERSON = 30,
+    SEMANTIC_ROAD = 40,
+    SEMANTIC_PAVEMENT = 48,
+    SEMANTIC_BUILDING = 50,
+    SEMANTIC_FENCE = 51,
+    SEMANTIC_VEGETATION = 70,
+    SEMANTIC_TRUNK = 71,
+    SEMANTIC_TERRAIN = 72,
+    SEMANTIC_POLE = 80,
+    SEMANTIC_SIGN = 81,
+    SEMANTIC_OTHER_OBJECT = 99,
+    SEMANTIC_MOVING_CAR = 252,
+    SEMANTIC_CYCLIST = 253,
+    SEMANTIC_MOVING_PERSON = 254,
+    SEMANTIC_TRAM = 256
+} semantic_class;
+
+typedef enum {
+    EPOCH_SURVEY,
+    EPOCH_DRIVE,
+    EPOCH_COUNT
+} epoch;
+
+/* Its own frame has s along it from its start, y to the left, and z above the road. */
+typedef struct {
+    double start[3];
+    double heading, grade, length;
+    plb_scene kind;
+    bool is_crossing;
+} street;
+
+typedef struct {
+    double position[3]; /* on the ground */
+    double heading, grade;
+} placement;
+
+typedef enum {
+    ACTOR_CAR,
+    ACTOR_TRAM,
+    ACTOR_CYCLIST,
+    ACTOR_PERSON
+} actor_kind;
+
+/* Something that is not part of the map. */
+typedef struct {
+    actor_kind kind;
+    uint32_t label;
+    vec3 size;
+    int street;  /* or -1: it shares the vehicle's route */
+    double s, y; /* on its street; on the route, seconds ahead and metres to the left */
+    double z, turn;
+    double speed; /* along the street; on the route, seconds gained per second */
+} actor;
+
+typedef struct {
+    int street;
+    double from, to;
+} survey_part;
+
+struct plb_city {
+    plb_context *context;
+    plb_city_options options;
+    bool lacks_memory; /* building goes on, and is judged at its end */
+    double heading;    /* of the first street; crossings turn by right angles from it */
+    ARRAY(street) streets;
+    ARRAY(placement) route;
+    ARRAY(actor) actors;
+    ARRAY(survey_part) survey_parts;
+    world fixed[EPOCH_COUNT];
+    world traffic; /* of the last sweep */
+    byte_array returns;
+};
+
+#define CITY_PUSH(city, array, item) ((city)->lacks_memory |= !ARRAY_PUSH(array, item))
+
+placement street_place(const street *way, double s, double y, double z);
+
+/* Lays out the streets, and the route through them. */
+void city_plan(plb_city *city);
+
+/* Times beyond the route are clamped. */
+placement city_route_at(const plb_city *city, double time);
+plb_pose city_sensor_pose(const plb_city *city, double time);
+
+/* What stands on a street, and who uses it. `walls` takes the facades' y on the right and the left. */
+void city_furnish(plb_city *city, int index, double walls[2]);
+void city_populate(plb_city *city, int index, const double walls[2]);
+void city_add_companions(plb_city *city);
+
+placement actor_place(const plb_city *city, const actor *who, double time);
+
+/* Fills and indexes `traffic` with the actors around the vehicle. False when memory is short. */
+bool city_stage_traffic(plb_city *city, double time);
+
+/* A solid of the given size, standing on a place. */
+solid solid_standing(solid_shape shape, uint32_t label, const placement *at, vec3 size);
+
+#endif

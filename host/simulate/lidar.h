@@ -1,0 +1,23 @@
+/* Where each simulated lidar points its rays. */
+#ifndef HOST_SIMULATE_LIDAR_H
+#define HOST_SIMULATE_LIDAR_H
+
+#include "kernels/runtime/portable.h"
+#include "plumbline/simulate.h"
+
+enum {
+    MOST_LASERS = 64
+};
+
+/* A sweep is a run of firings, evenly spaced in time, of all the lasers at once. */
+typedef struct {
+    int lasers, firings;
+    float max_range;
+} lidar_model;
+
+lidar_model lidar_model_of(plb_lidar lidar);
+
+/* The directions of one firing, in the sensor's frame. `time` is that of the firing itself. */
+void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LASERS]);
+
+#endif

@@ -1,0 +1,72 @@
+/* Seeded cities with exact truth: a dense survey, and a later drive with traffic and poor GPS.
+ * The same options give the same points, on any number of threads. It runs on the CPU. */
+#ifndef PLUMBLINE_SIMULATE_H
+#define PLUMBLINE_SIMULATE_H
+
+#include "pose_file.h"
+
+#define PLB_MAX_CITY_SECONDS 3600.0
+
+typedef struct plb_city plb_city;
+
+/* The last four are meant to hurt. The drive reaches them after three seconds. */
+typedef enum {
+    PLB_SCENE_STREETS = 0,
+    PLB_SCENE_COLUMNS = 1, /* 300 m of identical columns */
+    PLB_SCENE_TUNNEL = 2,  /* 300 m of bare tunnel */
+    PLB_SCENE_TRAM = 3,    /* a tram alongside, hiding the left for about ten seconds */
+    PLB_SCENE_SQUARE = 4   /* 160 m of open square */
+} plb_scene;
+
+typedef enum {
+    PLB_LIDAR_HDL64E = 0,
+    PLB_LIDAR_VLP16 = 1,
+    PLB_LIDAR_AVIA = 2,   /* Livox's rosette */
+    PLB_LIDAR_FORWARD = 3 /* 40 x 451 beams over 110 degrees */
+} plb_lidar;
+
+typedef struct {
+    size_t size;
+    uint64_t seed;
+    plb_scene scene;
+    int same_season; /* 1: the trees are as they were at the survey; 0, the default: they have changed */
+    double seconds;  /* of driving, at about 8 m/s; default 10 */
+    double traffic;  /* 0 is an empty street, 1 the default, 3 the most */
+} plb_city_options;
+
+typedef struct {
+    size_t size;
+    plb_lidar lidar;
+    int distorts;    /* 1: the vehicle and the traffic move during the scan */
+    double noise;    /* standard deviation of a range, in metres; default 0.02 */
+    double dropouts; /* the share of returns lost, default 0.02; more are lost at a slant */
+} plb_sweep_options;
+
+PLB_API void plb_city_options_init(plb_city_options *options, size_t size);
+PLB_API void plb_sweep_options_init(plb_sweep_options *options, size_t size);
+
+/* `options` may be NULL. */
+PLB_API plb_status plb_city_create(plb_context *context, const plb_city_options *options, plb_city **city);
+PLB_API void plb_city_destroy(plb_city *city);
+
+/* The true T_map_sensor at a time from 0 to the city's seconds. */
+PLB_API plb_status plb_city_pose(const plb_city *city, double time, plb_pose *pose);
+
+/* A fix as poor as a city centre's: about 5 m and 30 degrees off, and at most 12 m and 60. */
+PLB_API plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix);
+
+/* The tenth of a second around `time`, in the sensor's frame. Labels are SemanticKITTI's, with
+ * instances. `options` may be NULL. */
+PLB_API plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, double time,
+                                  plb_cloud *cloud);
+
+/* The survey, with labels and in the map's frame, comes in parts so that memory stays small.
+ * `density` is in points per square metre on a facade 8 m from the survey's path. */
+PLB_API size_t plb_city_survey_parts(const plb_city *city);
+PLB_API plb_status plb_city_survey(plb_city *city, size_t part, double density, plb_cloud *cloud);
+
+/* Writes map.pcd, gps.txt, drive/ at 10 Hz, and truth/; see docs/simulator.md. */
+PLB_API plb_status plb_city_write(plb_city *city, const plb_sweep_options *options, double density,
+                                  const char *folder);
+
+#endif
