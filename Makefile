@@ -9,7 +9,7 @@ CFLAGS ?= $(if $(SANITIZE),-O1,-O3) -g
 PACKAGES := liblzf libxxhash libpng
 SONAME := libplumbline.so.0
 
-system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1)))
+system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1) 2>/dev/null))
 INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(call system_includes,$(PACKAGES))
 WARNINGS := -Wall -Wextra -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes -Wformat-security \
 	-Wno-missing-field-initializers $(if $(WERROR),-Werror)
@@ -60,6 +60,8 @@ $(BUILD)/libplumbline.so: $(LIBRARY_OBJECTS)
 
 $(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
 	$(LINK) $^ $(LIBS) -o $@
+
+include tests/tests.mk
 
 clean:
 	rm -rf build

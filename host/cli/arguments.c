@@ -6,9 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define FOR_EACH_OPTION(entry, syntax)                                                  \
+#define FOR_EACH_ENTRY(syntax)                                                          \
     for (int table = 0; table < MOST_OPTION_TABLES && (syntax)->tables[table]; table++) \
-        for (const option *entry = (syntax)->tables[table]; (entry)->name; (entry)++)
+        for (const option *entry = (syntax)->tables[table]; entry->name; entry++)
 
 int wrong_call(const command_syntax *syntax, const char *format, ...) {
     fprintf(stderr, "plumbline %s: ", syntax->name);
@@ -22,12 +22,12 @@ int wrong_call(const command_syntax *syntax, const char *format, ...) {
 
 static int print_help(const command_syntax *syntax) {
     printf("Usage: plumbline %s%s%s", syntax->name, *syntax->operands ? " " : "", syntax->operands);
-    FOR_EACH_OPTION(entry, syntax) {
+    FOR_EACH_ENTRY(syntax) {
         if (entry->is_required)
             printf(" %s %s", entry->name, entry->value);
     }
     printf(" [options]\n\n%s\n\nOptions:\n", syntax->summary);
-    FOR_EACH_OPTION(entry, syntax) {
+    FOR_EACH_ENTRY(syntax) {
         int width = printf("  %s %s", entry->name, entry->value ? entry->value : "");
         printf("%s%*s%s\n", width < 26 ? "" : "\n", width < 26 ? 26 - width : 26, "", entry->help);
     }
@@ -41,7 +41,7 @@ static const option *find_option(const command_syntax *syntax, const char *word)
         word = "-o";
         length = strlen(word);
     }
-    FOR_EACH_OPTION(entry, syntax) {
+    FOR_EACH_ENTRY(syntax) {
         if (strlen(entry->name) == length && strncmp(entry->name, word, length) == 0)
             return entry;
     }
@@ -110,7 +110,7 @@ int parse_arguments(const command_syntax *syntax, int *count, char **words) {
         return wrong_call(syntax, "needs %s", syntax->operands);
     if (operands > syntax->most_operands)
         return wrong_call(syntax, "'%s' is one word too many", words[syntax->most_operands]);
-    FOR_EACH_OPTION(entry, syntax) {
+    FOR_EACH_ENTRY(syntax) {
         if (entry->is_required && !*entry->text)
             return wrong_call(syntax, "needs %s %s", entry->name, entry->value);
     }

@@ -96,8 +96,8 @@ static inline double field_value(const unsigned char *at, char type, size_t byte
         memcpy(&wide, &bits, sizeof wide);
         return wide;
     }
-    bool negative = type == 'I' && at[bytes - 1] >= 128;
-    return negative ? -(double)((~bits << (64 - 8 * bytes) >> (64 - 8 * bytes)) + 1) : (double)bits;
+    uint64_t sign = type == 'I' ? (uint64_t)1 << (8 * bytes - 1) % 64 : 0;
+    return bits & sign ? -(double)((~bits & (sign - 1)) + 1) : (double)bits;
 }
 
 plb_status cloud_fill_from_table(plb_cloud *cloud, const char *path, const unsigned char *table, size_t count,

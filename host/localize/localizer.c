@@ -118,14 +118,14 @@ plb_status localizer_refine(plb_localizer *localizer, plb_scan *scan, const plb_
     hypothesis start = hypothesis_upright(at.x, at.y, at.z, 0);
     device_upload(localizer->context->dev, localizer->batch->poses, &start, sizeof start);
     answer->searched = 0;
-    hypothesis_batch batch;
+    hypothesis_batch batch = {0};
     return polish(localizer, scan, guess, 0, uncertainty, &batch, answer);
 }
 
 /* Lets the batch's poses compete on a few samples, and polishes the winner on all. */
 static plb_status hold_contest(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
                                hypothesis *winner, bool *is_contested, plb_pose_answer *answer) {
-    hypothesis_batch batch;
+    hypothesis_batch batch = {0};
     TRY(align(localizer, scan, 0, MAX_HYPOTHESES, (icp_effort){1536, 0.5F, 0.01F, 12, false}, &batch));
     int best = judge_best(batch.poses, batch.found, MAX_HYPOTHESES);
     *is_contested = *is_contested || judge_has_rival(batch.poses, batch.found, MAX_HYPOTHESES, best);

@@ -43,10 +43,10 @@ static voxel_tile *tile_for(voxel_store *store, int x, int y) {
     return &store->tiles.items[index];
 }
 
-static voxel *slot_for(const voxel_tile *tile, const voxel *wanted) {
+static voxel *slot_for(voxel *slots, size_t capacity, const voxel *wanted) {
     size_t slot = hash_u32(hash_u32((uint32_t)wanted->z) + ((uint32_t)wanted->x << 9 | wanted->y)) >> 4;
     for (;; slot++) {
-        voxel *held = &tile->slots[slot & (tile->capacity - 1)];
+        voxel *held = &slots[slot & (capacity - 1)];
         if (!held->count || (held->x == wanted->x && held->y == wanted->y && held->z == wanted->z))
             return held;
     }
@@ -55,16 +55,16 @@ static voxel *slot_for(const voxel_tile *tile, const voxel *wanted) {
 static bool make_room(voxel_tile *tile) {
     if (4 * (tile->count + 1) <= 3 * tile->capacity)
         return true;
-    voxel_tile larger = *tile;
-    larger.capacity = tile->capacity ? 2 * tile->capacity : 8;
-    larger.slots = calloc(larger.capacity, sizeof *larger.slots);
-    if (!larger.slots)
+    size_t capacity = tile->capacity ? 2 * tile->capacity : 8;
+    voxel *slots = calloc(capacity, sizeof *slots);
+    if (!slots)
         return false;
     for (size_t slot = 0; slot < tile->capacity; slot++)
         if (tile->slots[slot].count)
-            *slot_for(&larger, &tile->slots[slot]) = tile->slots[slot];
+            *slot_for(slots, capacity, &tile->slots[slot]) = tile->slots[slot];
     free(tile->slots);
-    *tile = larger;
+    tile->slots = slots;
+    tile->capacity = capacity;
     return true;
 }
 
@@ -88,7 +88,7 @@ bool voxel_store_add(voxel_store *store, const double point[3], uint8_t meaning)
     voxel fresh = {.x = (uint16_t)(cells[0] - tile_x * VOXELS_PER_TILE),
                    .y = (uint16_t)(cells[1] - tile_y * VOXELS_PER_TILE),
                    .z = (int32_t)cells[2]};
-    voxel *cell = slot_for(tile, &fresh);
+    voxel *cell = slot_for(tile->slots, tile->capacity, &fresh);
     if (!cell->count) {
         *cell = fresh;
         tile->count++;

@@ -175,7 +175,7 @@ static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *f
 static void answer_from_filter(const plb_tracker *tracker, plb_pose_answer *answer) {
     answer->pose = tracker->pose;
     memset(answer->covariance, 0, sizeof answer->covariance);
-    answer->covariance[6 * 3 + 3] = answer->covariance[6 * 4 + 4] = square(2 * DEGREE);
+    answer->covariance[6 * 3 + 3] = answer->covariance[6 * 4 + 4] = pow(2 * DEGREE, 2);
     for (int row = 0; row < KALMAN_AXES; row++)
         for (int column = 0; column < KALMAN_AXES; column++)
             answer->covariance[6 * pose_axes[row] + pose_axes[column]] =

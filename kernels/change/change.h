@@ -131,7 +131,7 @@ PORTABLE change_terms gap_terms(const change_scene *scene, int point, float rang
     }
     uint32_t nearest = pixel < 0 ? NO_VEGETATION : scene->vegetation[pixel];
     float seasonal = seasonal_cost(gap_to_foliage, scene->scan.height[point], nearest, range);
-    float background = gap_to_foliage < FAR_AWAY ? max_float(odds, seasonal + 1) : odds;
+    float background = gap_to_foliage < FAR_AWAY ? max_float(odds, seasonal + 4) : odds;
     return change_terms_make(background, 0, min_float(seasonal, 4), notes);
 }
 

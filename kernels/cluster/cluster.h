@@ -43,8 +43,8 @@ PORTABLE int cluster_cell_of(const cluster_job *job, int i) {
     vec3 p = scan_level_point(&job->scan, i);
     int x = floor_int(p.x / job->cell) + job->side / 2;
     int y = floor_int(p.y / job->cell) + job->side / 2;
-    bool used = (job->scan.kind[i] == POINT_RAISED) & (job->scan.height[i] <= job->max_height) &
-                (min_int(x, y) > 0) & (max_int(x, y) < job->side - 1);
+    bool used = job->scan.kind[i] == POINT_RAISED && job->scan.height[i] <= job->max_height &&
+                min_int(x, y) > 0 && max_int(x, y) < job->side - 1;
     return used ? y * job->side + x : CLUSTER_NONE;
 }
 

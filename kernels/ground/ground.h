@@ -54,8 +54,9 @@ static inline ground_grid ground_grid_reserve(device *dev, const ground_job *job
 PORTABLE int ground_cell_of(int side, vec3 level) {
     int x = floor_int(level.x * (1 / GROUND_CELL)) + side / 2;
     int y = floor_int(level.y * (1 / GROUND_CELL)) + side / 2;
-    bool inside = (min_int(x, y) >= GROUND_RIM) & (max_int(x, y) < side - GROUND_RIM);
-    return inside & (vec3_dot(level, level) > 0) ? y * side + x : -1;
+    int room = min_int(min_int(x, y) - GROUND_RIM, side - GROUND_RIM - 1 - max_int(x, y));
+    int cell = room >= 0 ? y * side + x : -1;
+    return vec3_dot(level, level) > 0 ? cell : -1;
 }
 
 PORTABLE bool ground_stands_up(float z, float low) {

@@ -54,7 +54,9 @@ PORTABLE float import_coordinate(const unsigned char *field, bool doubles) {
 
 PORTABLE void import_store(const import_job *job, int i, vec3 p) {
     float range2 = vec3_dot(p, p);
-    bool usable = (range2 >= square(job->min_range)) & (range2 < square(SCAN_FARTHEST));
+    bool is_far_enough = range2 >= square(job->min_range);
+    bool is_near_enough = range2 < square(SCAN_FARTHEST);
+    bool usable = is_far_enough & is_near_enough;
     job->x[i] = usable ? p.x : 0;
     job->y[i] = usable ? p.y : 0;
     job->z[i] = usable ? p.z : 0;

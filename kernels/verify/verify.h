@@ -45,6 +45,7 @@ typedef enum {
 
 typedef struct {
     float terms[ICP_TERMS];
+    vec3 lever; /* from the sensor, over ICP_LEVER */
     uint8_t outcome;
     uint8_t tenths; /* how much a hit counts as support */
     uint8_t is_ground;
@@ -91,6 +92,7 @@ PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample p
                                 : window_covers(window, at) ? OUTCOME_MISS
                                                             : OUTCOME_UNCOVERED);
     record->tenths = (uint8_t)(hit ? 10 * pairing.trust + 0.01F : 0);
+    record->lever = vec3_scale(arm, 1 / ICP_LEVER);
     record->is_ground = (uint8_t)probe.is_ground;
     record->pierces = job->traces_rays && !hit && verify_ray_pierces(window, pose->t, arm);
     return hit ? weight : 0;
@@ -118,14 +120,15 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
     tallies[TALLY_GROUND_COVERED] += !raised & covered;
     tallies[TALLY_GROUND_HITS] += !raised & hit;
     tallies[TALLY_PIERCED] += record->pierces;
+    vec3 normal = vec3_make(record->terms[0], record->terms[1], record->terms[2]);
     UNROLL
-    for (int d = 0; d < 6; d++) {
-        float along = 0;
-        UNROLL
-        for (int k = 0; k < 6; k++) {
-            along += directions[6 * d + k] * record->terms[k];
-        }
-        tallies[TALLY_SUPPORT + d] += fabsf(along) > 0.4F ? record->tenths : 0;
+    for (size_t d = 0; d < 6; d++) {
+        const float *way = &directions[6 * d];
+        vec3 moved = vec3_add(vec3_make(way[0], way[1], way[2]),
+                              vec3_cross(vec3_make(way[3], way[4], way[5]), record->lever));
+        bool faces =
+            square(vec3_dot(normal, moved)) > square(0.4F) * max_float(vec3_dot(moved, moved), square(0.25F));
+        tallies[TALLY_SUPPORT + d] += faces ? record->tenths : 0;
     }
     UNROLL
     for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {

@@ -1,0 +1,40 @@
+# Sourced by the other scripts: installs the Debian or Ubuntu packages that are missing.
+
+BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev"
+TEST_PACKAGES="check libcjson-dev"
+LINT_PACKAGES="clang-format clang-tidy libomp-dev python3 python3-venv"
+
+is_installed() {
+    [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+}
+
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "This is not Debian or Ubuntu, so nothing is installed. The equivalents of these are needed: $*" >&2
+        return
+    fi
+    local missing=() package as_root=()
+    for package in "$@"; do
+        is_installed "$package" || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    echo "Installing missing packages: ${missing[*]}" >&2
+    if [ "$(id -u)" != 0 ]; then
+        command -v sudo >/dev/null || { echo "That needs root, or sudo." >&2; return 1; }
+        as_root=(sudo)
+    fi
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Puts a Python environment under build/, with the packages of a requirements file, on the PATH.
+use_python() {
+    local environment=build/python-$(basename "$1" .txt)
+    if ! cmp -s "$1" "$environment/requirements.txt"; then
+        echo "Installing Python packages into $environment: $(tr '\n' ' ' <"$1")" >&2
+        python3 -m venv "$environment"
+        "$environment/bin/pip" install -q --disable-pip-version-check -r "$1"
+        cp "$1" "$environment/requirements.txt"
+    fi
+    PATH=$PWD/$environment/bin:$PATH
+}

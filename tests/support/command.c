@@ -1,0 +1,72 @@
+#include "tests/support/command.h"
+
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+command_result run_program(const char *program, const char *const *words) {
+    char *folder = test_memory(PATH_MAX);
+    ck_assert_ptr_nonnull(realpath("/proc/self/exe", folder));
+    *strrchr(folder, '/') = '\0';
+    const char *arguments[32] = {test_format("%s/%s", folder, program)};
+    for (size_t n = 0; words[n]; n++)
+        arguments[n + 1] = words[n];
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_addchdir_np(&actions, scratch_path(""));
+    posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, write_text("stdout", ""), O_WRONLY, 0);
+    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, write_text("stderr", ""), O_WRONLY, 0);
+    pid_t child;
+    int status = 0;
+    ck_assert_int_eq(posix_spawn(&child, arguments[0], &actions, NULL, (char *const *)arguments, environ), 0);
+    posix_spawn_file_actions_destroy(&actions);
+    ck_assert_int_eq(waitpid(child, &status, 0), child);
+    command_result result = {WIFEXITED(status) ? WEXITSTATUS(status) : -1,
+                             read_whole(scratch_path("stdout"), NULL),
+                             read_whole(scratch_path("stderr"), NULL)};
+    ck_assert_msg(!strstr(result.errors, "LeakSanitizer") && !strstr(result.errors, "runtime error"),
+                  "%.2000s", result.errors);
+    return result;
+}
+
+static void leave_to_the_test(void *memory) {
+    (void)memory;
+}
+
+const cJSON *json_line(const char *text, int line) {
+    cJSON_InitHooks(&(cJSON_Hooks){test_memory, leave_to_the_test});
+    ck_assert_int_lt(line, count_lines(text));
+    for (; line > 0; line--)
+        text = strchr(text, '\n') + 1;
+    const cJSON *object =
+        cJSON_ParseWithOpts(test_format("%.*s", (int)strcspn(text, "\n"), text), NULL, true);
+    ck_assert_msg(object, "not JSON: %.600s", text);
+    return object;
+}
+
+double json_number(const cJSON *object, const char *name) {
+    ck_assert_msg(cJSON_IsNumber(cJSON_GetObjectItem(object, name)), "no number '%s'", name);
+    return cJSON_GetObjectItem(object, name)->valuedouble;
+}
+
+const char *json_text(const cJSON *object, const char *name) {
+    ck_assert_msg(cJSON_IsString(cJSON_GetObjectItem(object, name)), "no string '%s'", name);
+    return cJSON_GetObjectItem(object, name)->valuestring;
+}
+
+int count_lines(const char *text) {
+    int lines = 0;
+    for (; *text; text++)
+        lines += *text == '\n';
+    return lines;
+}
+
+void make_small_street(void) {
+    if (path_exists(scratch_path("street.plmap")))
+        return;
+    ASSERT_EXIT(PLUMBLINE("simulate", "-o", "street", "--seed", "3", "--frames", "6", "--density", "40",
+                          "--sensor", "vlp-16"),
+                0, "");
+    ASSERT_EXIT(PLUMBLINE("map", "build", "street/map.pcd", "-o", "street.plmap"), 0, "");
+}

@@ -1,0 +1,55 @@
+/* Runs every test, or those whose file or name has the first argument in it. */
+#include "tests/support/support.h"
+#include "tests/support/towns.h"
+
+enum {
+    MOST_TESTS = 512
+};
+
+static struct {
+    const TTest *test;
+    bool needs_recordings;
+} listed[MOST_TESTS];
+static int listed_count;
+
+void list_test(const TTest *test, bool needs_recordings) {
+    if (listed_count == MOST_TESTS)
+        abort();
+    listed[listed_count].test = test;
+    listed[listed_count++].needs_recordings = needs_recordings;
+}
+
+static void do_nothing(void) {
+}
+
+int main(int argc, char **argv) {
+    support_begin();
+    bool has_recordings = path_is_folder(recorded_path("cases"));
+    Suite *suite = suite_create("plumbline");
+    int skipped = 0;
+    for (int n = 0; n < listed_count; n++) {
+        const TTest *test = listed[n].test;
+        if (argc > 1 && !strstr(test->file, argv[1]) && !strstr(test->name, argv[1]))
+            continue;
+        if (listed[n].needs_recordings && !has_recordings) {
+            printf("skipped, for want of the recordings: %s\n", test->name);
+            skipped++;
+            continue;
+        }
+        TCase *group = tcase_create(test->name);
+        tcase_add_checked_fixture(group, do_nothing, support_end_test);
+        tcase_add_test(group, test);
+        suite_add_tcase(suite, group);
+    }
+    SRunner *runner = srunner_create(suite);
+    srunner_set_fork_status(runner, CK_NOFORK);
+    srunner_run_all(runner, CK_ENV);
+    int failed = srunner_ntests_failed(runner);
+    int run = srunner_ntests_run(runner);
+    printf("%d passed, %d failed, %d skipped\n", run - failed, failed, skipped);
+    fflush(stdout);
+    srunner_free(runner);
+    towns_close();
+    support_end();
+    return failed || run + skipped == 0;
+}
