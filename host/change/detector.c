@@ -100,7 +100,11 @@ static plb_status make_images(plb_change_detector *detector, plb_scan *scan, con
     scene->turn_sigma = largest_sigma(where->covariance, 3, 0.1);
 
     int pixels = grid_pixels(lattice.grid);
-    scan_image_job seen = {scan->view, lattice, scene->max_range,
+    scan_image_job seen = {scan->view,
+                           scene->window,
+                           scene->T_window_sensor,
+                           lattice,
+                           scene->max_range,
                            BUFFER(detector, BUFFER_POINT_PIXELS, int, scan->view.count),
                            BUFFER(detector, BUFFER_SCAN_IMAGE, uint64_t, pixels)};
     map_image_job mapped = {scene->window,

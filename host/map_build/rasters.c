@@ -5,7 +5,8 @@ enum {
     HALO_CELLS = (BAKERY_SIDE - RASTER_SIDE) / 2,
     CLUTTER_REACH = 4, /* cells over which upright structure is averaged */
     HOLE_REACH = 8,    /* holes twice this wide are closed: a parked car leaves one, with its shadow */
-    CEILING_REACH = 4
+    CEILING_REACH = 4,
+    GROUND_FILL_REACH = 5
 };
 
 #define HEADROOM 4.5F       /* above the ground, a survey is taken to have seen this much in any case */
@@ -96,6 +97,14 @@ static void make_ground(bakery *oven) {
          point++)
         if (point_class(point) == CLASS_GROUND)
             low[cell_of(point->at)] = min_float(low[cell_of(point->at)], point->at.z);
+    /* Holes take the height of their nearest rim. */
+    float *around = oven->planes[1];
+    for (int step = 0; step < GROUND_FILL_REACH; step++) {
+        memcpy(around, low, sizeof oven->planes[0]);
+        spread(around, 1, smaller);
+        for (int cell = 0; cell < BAKERY_CELLS; cell++)
+            low[cell] = low[cell] < FAR_AWAY ? low[cell] : around[cell];
+    }
     for (int cell = 0; cell < RASTER_CELLS; cell++) {
         float z = low[cell_of_tile_cell(cell)];
         oven->ground[cell] = (int16_t)(z < FAR_AWAY ? centimetres(z) : RASTER_UNKNOWN);

@@ -221,7 +221,7 @@ PORTABLE int pixel_at_depth(const change_scene *scene, int pixel, float range) {
 
 PORTABLE uint32_t change_label_of_point(const change_labels_job *job, int i) {
     const change_scene *scene = &job->scene;
-    if (scene->scan.kind[i] != POINT_RAISED || !job->states)
+    if (!job->states || (scene->scan.kind[i] != POINT_RAISED && job->pixel_of_point[i] < 0))
         return scene->scan.kind[i] == POINT_GROUND ? LABEL_GROUND : LABEL_UNKNOWN;
     float range = vec3_length(scan_point(&scene->scan, i));
     int pixel = job->pixel_of_point[i];

@@ -65,16 +65,25 @@ PORTABLE void census_bins(const scan_view *scan, int n, int *elevation, int *azi
 /* Each pixel takes its nearest raised point: the range's bits above, the point's index below. */
 struct scan_image_job {
     scan_view scan;
+    map_window window;
+    motion T_window_sensor;
     image_lattice lattice;
     float max_range;
     int *pixel_of_point; /* -1 for a point that is not raised, too far or off the image */
     uint64_t *pixels;
 };
 
+/* A sparse lidar may see a car's bonnet and no road near it, and take one for the other. The map knows. */
+PORTABLE bool scan_image_wants(const scan_image_job *job, int i) {
+    if (job->scan.kind[i] != POINT_GROUND)
+        return job->scan.kind[i] == POINT_RAISED;
+    float height = window_height(job->window, motion_apply(&job->T_window_sensor, scan_point(&job->scan, i)));
+    return height > 0.2F && height < 4;
+}
+
 PORTABLE int scan_image_pixel(const scan_image_job *job, int i, int bin, int column, float range) {
-    int row = job->lattice.row_of_bin[bin];
-    bool wanted = job->scan.kind[i] == POINT_RAISED && range <= job->max_range;
-    return wanted ? grid_pixel(job->lattice.grid, column, row) : -1;
+    bool wanted = range <= job->max_range && scan_image_wants(job, i);
+    return wanted ? grid_pixel(job->lattice.grid, column, job->lattice.row_of_bin[bin]) : -1;
 }
 
 PORTABLE uint64_t scan_pixel_make(float range, int i) {
