@@ -20,7 +20,7 @@ SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fsanitiz
 COMPILE = $(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(MATHS) $(SANITIZERS) -fopenmp -fPIC \
 	-fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
 LINK = $(CC) $(SANITIZERS) -fopenmp $(LDFLAGS)
-LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lm
+LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lm -ldl
 
 # The CPU stages are compiled once for each vector set, and one is picked at run time.
 VECTOR_SETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 avx512)
@@ -61,6 +61,7 @@ $(BUILD)/libplumbline.so: $(LIBRARY_OBJECTS)
 $(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
 	$(LINK) $^ $(LIBS) -o $@
 
+include kernels/cuda.mk
 include tests/tests.mk
 
 clean:

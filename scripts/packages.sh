@@ -1,7 +1,7 @@
 # Sourced by the other scripts: installs the Debian or Ubuntu packages that are missing.
 
 BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev"
-TEST_PACKAGES="check libcjson-dev"
+TEST_PACKAGES="g++ check libcjson-dev"
 LINT_PACKAGES="clang-format clang-tidy libomp-dev python3 python3-venv"
 
 is_installed() {

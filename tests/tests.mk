@@ -1,10 +1,31 @@
 # The test program, and the checks of the code itself.
 
 TEST_PACKAGES := check libcjson
-TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,support kernels host cli))))
+TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,support kernels host cli)) \
+	tests/cuda_host/test_*.c))
 $(TEST_OBJECTS): INCLUDES += $(call system_includes,$(TEST_PACKAGES))
 
-$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(LIBRARY_OBJECTS)
+# The CUDA sources, unchanged, compiled for the host against the harness's headers.
+HARNESS_INCLUDES := -isystem tests/cuda_host/include
+HARNESS_CHECKS := $(if $(SANITIZE),-fsanitize-sections=cuda_shared,-fsanitize=kernel-address \
+	--param asan-instrumentation-with-call-threshold=0 --param asan-stack=0 --param asan-globals=0)
+HARNESS_OBJECTS := $(call objects,$(filter-out %/loader.c $(wildcard tests/cuda_host/test_*),$(wildcard tests/cuda_host/*.c)))
+CUDA_HOST_OBJECTS := $(filter-out %/cuda_loader.o,$(LIBRARY_OBJECTS)) $(HARNESS_OBJECTS) \
+	$(BUILD)/obj/tests/cuda_host/loader.o $(patsubst %.cu,$(BUILD)/obj/%.host.o,$(CUDA_SOURCES))
+CXX_WARNINGS := $(filter-out %-prototypes,$(WARNINGS))
+
+$(BUILD)/obj/%.host.o: %.cu tests/tests.mk
+	@mkdir -p $(@D)
+	$(CXX) -x c++ -std=c++17 -fno-exceptions -fno-rtti -fno-strict-aliasing $(INCLUDES) $(HARNESS_INCLUDES) \
+		$(CXX_WARNINGS) $(MATHS) $(SANITIZERS) $(HARNESS_CHECKS) -O2 -g -MD -MP -c $< -o $@
+
+$(BUILD)/plumbline-cuda-host: $(CLI_OBJECTS) $(CUDA_HOST_OBJECTS)
+	$(LINK) $^ $(LIBS) -o $@
+
+$(BUILD)/cuda-host-faults: $(BUILD)/obj/tests/cuda_host/faults.host.o $(HARNESS_OBJECTS)
+	$(LINK) $^ -o $@
+
+$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) $(shell $(PKG_CONFIG) --libs $(TEST_PACKAGES) 2>/dev/null) -o $@
 
 $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
@@ -12,12 +33,11 @@ $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
 .SECONDARY: $(call objects,$(wildcard examples/*.c))
 
 .PHONY: test test-programs lint format
-test-programs: all $(BUILD)/plumbline-tests $(BUILD)/example-localize
+test-programs: all $(addprefix $(BUILD)/,plumbline-tests plumbline-cuda-host cuda-host-faults example-localize)
 test: test-programs
 	$(BUILD)/plumbline-tests $(ONLY)
 
 CODE_FOLDERS := include kernels host tests examples bench
-C_FILES = $(shell find $(CODE_FOLDERS) -name '*.c')
 FORMATTED_FILES = $(shell find $(CODE_FOLDERS) -name '*.[ch]' -o -name '*.cu' -o -name '*.cuh')
 CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
@@ -25,7 +45,7 @@ CLANG_TIDY ?= clang-tidy
 format:
 	$(CLANG_FORMAT) -i $(FORMATTED_FILES)
 
-lint: $(patsubst %,$(BUILD)/tidy/%.ok,$(C_FILES))
+lint: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c %.cu,$(FORMATTED_FILES)))
 	$(CLANG_FORMAT) --dry-run --Werror $(FORMATTED_FILES)
 
 # The analyzer's default budget of paths would take most of CI's time.
@@ -34,4 +54,8 @@ TIDY_FLAGS = $(INCLUDES) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-dia
 
 $(BUILD)/tidy/%.c.ok: %.c .clang-tidy $(filter %.h,$(FORMATTED_FILES))
 	@$(CLANG_TIDY) --quiet $< -- -std=c11 $(TIDY_FLAGS) $(WARNINGS) -fopenmp $(if $(filter avx2,$(VECTOR_SETS)),-mavx2)
+	@mkdir -p $(@D) && touch $@
+
+$(BUILD)/tidy/%.cu.ok: %.cu .clang-tidy $(filter %.h %.cuh,$(FORMATTED_FILES))
+	@$(CLANG_TIDY) --quiet $< -- -x c++ -std=c++17 $(TIDY_FLAGS) $(HARNESS_INCLUDES) $(CXX_WARNINGS)
 	@mkdir -p $(@D) && touch $@

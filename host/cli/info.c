@@ -48,7 +48,7 @@ static bool describe_scans(session *s, const char *path) {
     for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
         if (!session_next_frame(s))
             return false;
-        STEP(plb_cloud_summarize(s->cloud, &summary));
+        STEP(plb_cloud_summarize(s->current->cloud, &summary));
     }
     bool is_recording = plb_drive_is_recording(s->drive);
     print_kind(s, is_recording ? "recording" : "cloud");

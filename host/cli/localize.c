@@ -9,10 +9,10 @@ typedef struct {
 
 static void print_row(const session *s, const plb_pose_answer *answer) {
     const double *m = answer->pose.m;
-    if (s->frame.index == 0)
+    if (s->current->frame.index == 0)
         printf("%5s  %-10s %13s %13s %9s %8s %5s %7s\n", "frame", "status", "x", "y", "z", "heading", "fit",
                "ms");
-    printf("%5zu  %-10s %13.3f %13.3f %9.3f %8.2f %5.2f %7.1f\n", s->frame.index,
+    printf("%5zu  %-10s %13.3f %13.3f %9.3f %8.2f %5.2f %7.1f\n", s->current->frame.index,
            plb_pose_status_name(answer->status), m[3], m[7], m[11], atan2(m[4], m[0]) * 180 / M_PI,
            answer->fit, answer->total_ms);
 }
@@ -20,20 +20,21 @@ static void print_row(const session *s, const plb_pose_answer *answer) {
 static bool localize_frame(session *s, const localize_call *call) {
     plb_fix guess;
     plb_fix_init(&guess, sizeof guess);
-    STEP(plb_pose_file_get(s->poses, s->frame.index, &guess));
-    const char *error = s->frame_error[0] ? s->frame_error : NULL;
+    STEP(plb_pose_file_get(s->poses, s->current->frame.index, &guess));
+    const char *error = s->current->error[0] ? s->current->error : NULL;
     if (!guess.has_position) {
         plb_points none;
         plb_points_init(&none, sizeof none);
-        STEP(plb_scan_set(s->scan, &none));
+        STEP(plb_scan_set(s->current->scan, &none));
         error = "there is no guess for this scan";
-        session_warn(s, "%s: has no guess for scan %s", call->guess_path, s->frame.name);
+        session_warn(s, "%s: has no guess for scan %s", call->guess_path, s->current->frame.name);
     }
     plb_pose_answer answer;
     plb_pose_answer_init(&answer, sizeof answer);
-    STEP(plb_localizer_locate(guess.has_heading ? call->with_heading : call->without_heading, s->scan,
-                              &guess.pose, &answer));
-    plb_frame_result result = {.size = sizeof result, .frame = &s->frame, .answer = &answer, .error = error};
+    STEP(plb_localizer_locate(guess.has_heading ? call->with_heading : call->without_heading,
+                              s->current->scan, &guess.pose, &answer));
+    plb_frame_result result = {
+        .size = sizeof result, .frame = &s->current->frame, .answer = &answer, .error = error};
     if (s->json)
         STEP(plb_frame_result_print(s->context, &result, stdout));
     else

@@ -12,6 +12,7 @@ static const struct {
     {"localize", NULL, command_localize, "find each scan in a map on its own, from a poor guess"},
     {"info", NULL, command_info, "describe a cloud, a drive or a map"},
     {"simulate", NULL, command_simulate, "make a city, its survey and a drive, with exact truth"},
+    {"selftest", NULL, command_selftest, "check every stage of a back end on this machine"},
 };
 
 enum {

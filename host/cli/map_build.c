@@ -18,16 +18,17 @@ static bool add_input(session *s, build_call *call, const char *path) {
     for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
         if (!session_next_frame(s))
             return false;
-        if (s->frame_error[0] && !s->poses) /* a survey's tile, which no other makes up for */
-            return session_fail(s, "%s", s->frame_error);
+        if (s->current->error[0] && !s->poses) /* a survey's tile, which no other makes up for */
+            return session_fail(s, "%s", s->current->error);
         plb_fix fix;
         plb_fix_init(&fix, sizeof fix);
         if (s->poses)
             STEP(plb_pose_file_get(s->poses, n, &fix));
         without_pose += !fix.has_heading;
-        if (s->frame_error[0] || !fix.has_heading)
+        if (s->current->error[0] || !fix.has_heading)
             continue;
-        if (plb_map_builder_add_cloud(call->builder, s->cloud, s->poses ? &fix.pose : NULL) != PLB_OK)
+        if (plb_map_builder_add_cloud(call->builder, s->current->cloud, s->poses ? &fix.pose : NULL) !=
+            PLB_OK)
             return session_fail(s, "%s: %s", path, plb_context_message(s->context));
     }
     if (without_pose == plb_drive_length(s->drive))

@@ -26,7 +26,7 @@ typedef struct {
 static bool compare_with_truth(const session *s, run_call *call, const plb_pose *pose) {
     plb_fix truth;
     plb_fix_init(&truth, sizeof truth);
-    STEP(plb_pose_file_get(call->truth, s->frame.index, &truth));
+    STEP(plb_pose_file_get(call->truth, s->current->frame.index, &truth));
     if (!truth.has_position)
         return true;
     double metres;
@@ -40,22 +40,23 @@ static bool compare_with_truth(const session *s, run_call *call, const plb_pose 
 static bool run_frame(session *s, run_call *call) {
     plb_fix gps;
     plb_fix_init(&gps, sizeof gps);
-    STEP(plb_pose_file_get(s->poses, s->frame.index, &gps));
+    STEP(plb_pose_file_get(s->poses, s->current->frame.index, &gps));
     gps.has_heading = gps.has_heading && !call->no_heading;
     plb_pose_answer answer;
     plb_pose_answer_init(&answer, sizeof answer);
     plb_changes changes;
     plb_changes_init(&changes, sizeof changes);
-    STEP(plb_tracker_update(call->tracker, s->scan, s->frame.time, &gps, &answer));
-    STEP(plb_change_detector_label(call->detector, s->scan, &answer, &changes));
-    STEP(plb_output_add(call->output, &(plb_frame_result){.size = sizeof(plb_frame_result),
-                                                          .frame = &s->frame,
-                                                          .answer = &answer,
-                                                          .gps = &gps,
-                                                          .error = s->frame_error[0] ? s->frame_error : NULL,
-                                                          .changes = &changes,
-                                                          .points = plb_cloud_points(s->cloud),
-                                                          .detector = call->detector}));
+    STEP(plb_tracker_update(call->tracker, s->current->scan, s->current->frame.time, &gps, &answer));
+    STEP(plb_change_detector_label(call->detector, s->current->scan, &answer, &changes));
+    STEP(plb_output_add(call->output,
+                        &(plb_frame_result){.size = sizeof(plb_frame_result),
+                                            .frame = &s->current->frame,
+                                            .answer = &answer,
+                                            .gps = &gps,
+                                            .error = s->current->error[0] ? s->current->error : NULL,
+                                            .changes = &changes,
+                                            .points = plb_cloud_points(s->current->cloud),
+                                            .detector = call->detector}));
     call->statuses[answer.status]++;
     call->changed_points += changes.changed;
     call->milliseconds += answer.total_ms + changes.total_ms;

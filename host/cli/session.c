@@ -33,7 +33,6 @@ void session_init(session *s) {
                           .number = &s->min_range, .most = 50}},
         .json_option = {{"--json", NULL, "print JSON, for programs", .flag = &s->json}}};
     plb_localizer_options_init(&s->search, sizeof s->search);
-    plb_frame_init(&s->frame, sizeof s->frame);
 }
 
 bool session_start(session *s) {
@@ -45,7 +44,10 @@ bool session_start(session *s) {
     s->search.method = (plb_method)s->method;
     signal(SIGXFSZ, SIG_IGN); /* a write past the quota then fails like any other */
     STEP(plb_context_create(&options, &s->context));
-    STEP(plb_cloud_create(s->context, &s->cloud));
+    if (plb_context_fallback_reason(s->context))
+        fprintf(stderr, "plumbline: using the CPU, not CUDA: %s\n", plb_context_fallback_reason(s->context));
+    for (int n = 0; n < 2; n++)
+        STEP(plb_cloud_create(s->context, &s->frames[n].cloud));
     return true;
 }
 
@@ -103,14 +105,15 @@ bool session_open_map(session *s, const char *path) {
     plb_scan_options options;
     plb_scan_options_init(&options, sizeof options);
     options.min_range = s->min_range;
-    STEP(plb_scan_create(s->context, &options, &s->scan));
+    for (int n = 0; n < 2; n++)
+        STEP(plb_scan_create(s->context, &options, &s->frames[n].scan));
     return true;
 }
 
 bool session_open_drive(session *s, const char *path, const char *pose_path, bool with_labels) {
     plb_drive_close(s->drive);
     s->drive = NULL;
-    s->unreadable = 0;
+    s->unreadable = s->loaded = s->delivered = 0;
     plb_drive_options options;
     plb_drive_options_init(&options, sizeof options);
     options.read_labels = with_labels;
@@ -122,34 +125,42 @@ bool session_open_drive(session *s, const char *path, const char *pose_path, boo
     return true;
 }
 
-static plb_status fill_scan(session *s) {
-    plb_status status = s->scan ? plb_scan_set(s->scan, plb_cloud_points(s->cloud)) : PLB_OK;
+static plb_status load_frame(session *s, loaded_frame *slot) {
+    slot->error[0] = '\0';
+    plb_frame_init(&slot->frame, sizeof slot->frame);
+    if (plb_drive_next(s->drive, slot->cloud, &slot->frame) != PLB_OK)
+        snprintf(slot->error, sizeof slot->error, "%s", plb_context_message(s->context));
+    snprintf(slot->name, sizeof slot->name, "%s", slot->frame.name);
+
+    plb_status status = slot->scan ? plb_scan_set(slot->scan, plb_cloud_points(slot->cloud)) : PLB_OK;
     if (status == PLB_ERROR_LIMIT)
-        snprintf(s->frame_error, sizeof s->frame_error, "%s: %s", s->frame.name,
+        snprintf(slot->error, sizeof slot->error, "%s: %s", slot->frame.name,
                  plb_context_message(s->context));
+    slot->frame.name = slot->name; /* the drive's copy will not last */
     return status == PLB_ERROR_LIMIT ? PLB_OK : status;
 }
 
 bool session_next_frame(session *s) {
+    bool has_scans = s->frames[0].scan != NULL;
     /* From the first frame on there may be partial files, which stopping between frames removes. */
-    if (s->scan) {
-        struct sigaction once = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
-        sigaction(SIGINT, &once, NULL);
-        sigaction(SIGTERM, &once, NULL);
+    if (has_scans && !s->delivered) {
+        struct sigaction handler = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
+        sigaction(SIGINT, &handler, NULL);
+        sigaction(SIGTERM, &handler, NULL);
     }
     if (interrupted)
         return session_fail(s, "interrupted; no file was changed");
-    s->frame_error[0] = '\0';
-    if (plb_drive_next(s->drive, s->cloud, &s->frame) != PLB_OK)
-        snprintf(s->frame_error, sizeof s->frame_error, "%s", plb_context_message(s->context));
-    STEP(fill_scan(s));
     size_t length = plb_drive_length(s->drive);
-    if (s->frame_error[0] && ++s->unreadable == length)
-        return session_fail(s, "%s%s", s->frame_error,
-                            length > 1 ? "; nor could any other scan be read" : "");
-    if (s->frame_error[0])
-        session_warn(s, "%s; the scan is skipped", s->frame_error);
-    show_progress(s, s->frame.index + 1, length);
+    size_t slots = has_scans && plb_context_backend(s->context) == PLB_BACKEND_CUDA ? 2 : 1;
+    for (; s->loaded < length && s->loaded < s->delivered + slots; s->loaded++)
+        STEP(load_frame(s, &s->frames[s->loaded % slots]));
+    s->current = &s->frames[s->delivered++ % slots];
+    const char *error = s->current->error;
+    if (*error && ++s->unreadable == length)
+        return session_fail(s, "%s%s", error, length > 1 ? "; nor could any other scan be read" : "");
+    if (*error)
+        session_warn(s, "%s; the scan is skipped", error);
+    show_progress(s, s->delivered, length);
     return true;
 }
 
@@ -159,8 +170,10 @@ int session_end(session *s, bool succeeded) {
         succeeded = session_fail(s, "cannot write the standard output: %s", strerror(errno));
     if (!succeeded)
         print_message(s, "", s->failure[0] ? s->failure : plb_context_message(s->context));
-    plb_scan_destroy(s->scan);
-    plb_cloud_destroy(s->cloud);
+    for (int n = 0; n < 2; n++) {
+        plb_scan_destroy(s->frames[n].scan);
+        plb_cloud_destroy(s->frames[n].cloud);
+    }
     plb_pose_file_destroy(s->poses);
     plb_drive_close(s->drive);
     plb_map_close(s->map);

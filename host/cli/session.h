@@ -17,6 +17,14 @@ enum {
 };
 
 typedef struct {
+    plb_cloud *cloud;
+    plb_scan *scan; /* only once a map is open */
+    plb_frame frame;
+    char name[256];
+    char error[ERROR_BYTES]; /* empty if it was read */
+} loaded_frame;
+
+typedef struct {
     int backend, vectors, method;
     double threads, min_range;
     bool json;
@@ -27,11 +35,11 @@ typedef struct {
     plb_map *map;
     plb_drive *drive;
     plb_pose_file *poses;
-    plb_cloud *cloud;
-    plb_scan *scan;
 
-    plb_frame frame;
-    char frame_error[ERROR_BYTES]; /* empty if the current frame was read */
+    /* With scans, one frame is loaded ahead, so that a GPU uploads it while it works on the other. */
+    loaded_frame frames[2];
+    loaded_frame *current;
+    size_t loaded, delivered;
     size_t unreadable;
     char failure[ERROR_BYTES]; /* the command's own; otherwise the context has it */
     bool shows_progress;
@@ -40,13 +48,13 @@ typedef struct {
 /* Sets the defaults and the option tables, which point into the session. */
 void session_init(session *s);
 
-/* Creates the context, and a cloud. */
+/* Creates the context, and says so if it had to fall back to the CPU. */
 bool session_start(session *s);
 
 /* Opens a drive, closing the last, and pairs it with a pose file if one is named. */
 bool session_open_drive(session *s, const char *path, const char *pose_path, bool with_labels);
 
-/* Reads the next frame into the cloud, and into the scan if there is one. An unreadable frame is
+/* Makes the next frame current. An unreadable frame is
  * reported and comes back empty, unless none is readable: that fails. */
 bool session_next_frame(session *s);
 
@@ -65,6 +73,7 @@ int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_localize(int count, char **words);
 int command_run(int count, char **words);
+int command_selftest(int count, char **words);
 int command_simulate(int count, char **words);
 
 #endif

@@ -1,13 +1,19 @@
 #include "host/core/context.h"
 
 #include <errno.h>
+#include <omp.h>
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "host/core/cuda_loader.h"
 #include "kernels/runtime/cpu_device.h"
 
 _Static_assert((int)TIMER_LABELS == (int)PLB_STAGE_LABELS && TIMER_COUNT <= PLB_MAX_STAGES,
                "timers are numbered as the public stages");
+
+enum {
+    MOST_DEFAULT_THREADS = 8
+};
 
 const char *plb_version(void) {
     return "0.1.0";
@@ -81,11 +87,18 @@ void plb_context_options_init(plb_context_options *options, size_t size) {
 }
 
 static plb_status open_device(plb_context *context, const plb_context_options *options) {
-    if (options->backend == PLB_BACKEND_CUDA)
-        return FAIL(context, PLB_ERROR_UNAVAILABLE, "this build has no CUDA back end");
+    if (options->backend != PLB_BACKEND_CPU) {
+        cuda_request request = {CUDA_REQUEST_STAMP, options->cuda_stream, options->map_cache_bytes};
+        context->backend = PLB_BACKEND_CUDA;
+        context->dev = cuda_load_and_open(&request, context->fallback_reason);
+        if (context->dev)
+            return PLB_OK;
+        if (options->backend == PLB_BACKEND_CUDA)
+            return FAIL(context, PLB_ERROR_UNAVAILABLE, "CUDA cannot be used: %s", context->fallback_reason);
+    }
     vector_set widest = options->vectors ? (vector_set)(options->vectors - 1) : VECTORS_AVX512;
     context->backend = PLB_BACKEND_CPU;
-    context->dev = cpu_device_create(options->threads, widest);
+    context->dev = cpu_device_create(context->threads, widest);
     return context->dev ? PLB_OK : FAIL_MEMORY(context);
 }
 
@@ -104,6 +117,8 @@ plb_status plb_context_create(const plb_context_options *options, plb_context **
     if (chosen.threads < 0 || chosen.threads > PLB_MAX_THREADS)
         return FAIL(*context, PLB_ERROR_ARGUMENT, "threads must be 0 to %d, not %d", PLB_MAX_THREADS,
                     chosen.threads);
+    (*context)->threads =
+        chosen.threads ? chosen.threads : min_int(omp_get_max_threads(), MOST_DEFAULT_THREADS);
     return open_device(*context, &chosen);
 }
 
@@ -126,4 +141,8 @@ plb_backend plb_context_backend(const plb_context *context) {
 
 const char *plb_context_description(const plb_context *context) {
     return context && context->dev ? context->dev->description : "no back end";
+}
+
+const char *plb_context_fallback_reason(const plb_context *context) {
+    return context && context->dev && context->fallback_reason[0] ? context->fallback_reason : NULL;
 }

@@ -13,7 +13,9 @@ enum {
 struct plb_context {
     device *dev; /* NULL if creation failed */
     plb_backend backend;
+    int threads;                            /* for host work, and the CPU back end */
     device_buffer staging[STAGING_BUFFERS]; /* for calls that belong to no other object */
+    char fallback_reason[DEVICE_TEXT];
     char message[MESSAGE_BYTES];
 };
 

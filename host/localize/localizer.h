@@ -20,6 +20,7 @@ struct plb_localizer {
     plb_localizer_options options;
     map_view view;
     sample_list samples;
+    size_t candidate_count;  /* of the last vote */
     hypothesis_batch *batch; /* on the device */
     device_buffer sample_items, sample_count, voter_items, voter_count, candidates, batch_buffer;
 };

@@ -5,7 +5,6 @@
 #define CELL_YAW_STEP 1.25 /* degrees; half of it moves the farthest voter by one cell */
 #define CORNER_STEP 0.2F   /* the thesis's */
 #define CORNER_YAW_STEP 0.25
-#define CORNER_SEARCH_Z 2.0
 #define HEIGHT_STEP 0.2
 
 static hough_space make_space(plb_localizer *localizer, const plb_pose *guess,
@@ -20,9 +19,10 @@ static hough_space make_space(plb_localizer *localizer, const plb_pose *guess,
                          .first_yaw = (float)(-yaw_reach * yaw_step * DEGREE),
                          .yaw_step = (float)(yaw_step * DEGREE)};
     space.reach = (int)ceil(window->search_xy / space.step - 1e-3);
-    space.z_reach = corners ? (int)round(fmin(window->search_z, CORNER_SEARCH_Z) / CORNER_STEP) : 0;
-    space.candidates = DEVICE_ARRAY(localizer->context->dev, &localizer->candidates, uint64_t,
-                                    hough_candidate_count(&space));
+    space.z_reach = corners ? min_int((int)round(window->search_z / CORNER_STEP), MAX_CORNER_Z_REACH) : 0;
+    localizer->candidate_count = (size_t)hough_candidate_count(&space);
+    space.candidates =
+        DEVICE_ARRAY(localizer->context->dev, &localizer->candidates, uint64_t, localizer->candidate_count);
     return space;
 }
 
@@ -43,7 +43,10 @@ static void vote_with_cells(plb_localizer *localizer, const plb_scan *scan, cons
 
 static plb_status vote_with_corners(plb_localizer *localizer, plb_scan *scan, const hough_space *space) {
     cluster_job objects = scan_cluster(scan);
-    corner_votes_job job = {.space = *space, .objects = objects.boxes, .object_count = objects.object_count};
+    corner_votes_job job = {.space = *space,
+                            .objects = objects.boxes,
+                            .object_count = objects.object_count,
+                            .max_objects = objects.max_objects};
     TRY(map_view_upload_landmarks(localizer->context, &localizer->view, &job.landmarks, &job.landmark_count));
     device_corner_votes(localizer->context->dev, &job);
     return PLB_OK;

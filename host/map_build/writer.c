@@ -73,7 +73,7 @@ static plb_status write_all(plb_context *context, map_writer *writer, const voxe
     map_header *header = &writer->header;
     fwrite(header, sizeof *header, 1, stream); /* holds the place */
     header->directory_offset = sizeof *header;
-    if (!write_tiles(writer, store, context->dev->threads))
+    if (!write_tiles(writer, store, context->threads))
         return FAIL(context, PLB_ERROR_MEMORY, "%s: out of memory", path);
     if (!header->points)
         return FAIL(context, PLB_ERROR_FORMAT, "%s: the input has too few usable points for a map", path);

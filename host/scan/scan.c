@@ -81,6 +81,7 @@ plb_status plb_scan_set(plb_scan *scan, const plb_points *points) {
                       .y = coordinates + pitch,
                       .z = coordinates + 2 * pitch};
     device_import(dev, &job);
+    scan->import = dev->last_import;
     scan->view.count = job.count;
     scan->view.x = job.x;
     scan->view.y = job.y;
@@ -98,6 +99,7 @@ void scan_level(plb_scan *scan, const plb_pose *attitude) {
     vec3 up = vec3_make(r[6], r[7], r[8]);
     if (scan->has_ground && vec3_dot(up, scan->up) > SAME_TILT_COSINE)
         return;
+    scan->context->dev->calls->await_import(scan->context->dev, scan->import);
     device_ground(scan->context->dev, &(ground_job){scan->view, (int)(2 * SCAN_REACH / GROUND_CELL)});
     scan->has_ground = true;
     scan->up = up;
@@ -123,6 +125,7 @@ void scan_request_census(plb_scan *scan) {
         return;
     device *dev = scan->context->dev;
     ray_census_job job = {scan->view, DEVICE_ARRAY(dev, &scan->census_buffer, ray_census, 1)};
+    dev->calls->await_import(dev, scan->import);
     device_ray_census(dev, &job);
     device_download(dev, &scan->census, job.census, sizeof scan->census);
     scan->has_census = true;

@@ -17,6 +17,7 @@ struct plb_scan {
     plb_context *context;
     plb_scan_options options;
     scan_view view;
+    unsigned import; /* the device's number for it */
     bool has_ground;
     vec3 up; /* in the sensor's frame, when the ground was found */
     device_buffer coordinates, heights, kinds, objects, boxes, object_count, census_buffer;

@@ -85,7 +85,7 @@ plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, doub
     lidar_return *returns = reserve_returns(city, rays);
     if (!returns || !city_stage_traffic(city, time))
         return FAIL_MEMORY(city->context);
-#pragma omp parallel for num_threads(city->context->dev->threads) schedule(dynamic, 16)
+#pragma omp parallel for num_threads(city->context->threads) schedule(dynamic, 16)
     for (int firing = 0; firing < model.firings; firing++)
         fire(city, &chosen, time, firing, returns + (ptrdiff_t)firing * model.lasers);
     return deliver(city, returns, rays, cloud);
@@ -131,7 +131,7 @@ plb_status plb_city_survey(plb_city *city, size_t part, double density, plb_clou
     lidar_return *returns = reserve_returns(city, (size_t)lines * (size_t)rays);
     if (!returns)
         return FAIL_MEMORY(city->context);
-#pragma omp parallel for num_threads(city->context->dev->threads) schedule(dynamic)
+#pragma omp parallel for num_threads(city->context->threads) schedule(dynamic)
     for (int line = 0; line < lines; line++) {
         placement at =
             street_place(way, stretch->from + (stretch->to - stretch->from) * line / lines, 0, SURVEY_HEIGHT);

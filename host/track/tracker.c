@@ -237,7 +237,8 @@ plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time,
     predict(tracker, time);
     plb_status status = measure(tracker, scan, fix, &ours);
     if (status != PLB_OK) {
-        device_wait(tracker->context->dev); /* nothing may stay queued */
+        if (device_wait(tracker->context->dev)) /* nothing may stay queued */
+            scan->has_census = scan->has_ground = false;
         return status;
     }
     conclude(tracker, fix, &ours);

@@ -74,6 +74,10 @@ typedef struct {
     int threads; /* 0: as OpenMP would choose, but at most 8 */
     plb_vectors vectors;
     int reserved;
+    /* CUDA uses the device that is current when the context is made, and it must be current in every
+     * call. Stages run on this cudaStream_t; with NULL, the context makes its own. */
+    void *cuda_stream;
+    size_t map_cache_bytes; /* of map tiles kept on the GPU; 0 gives 512 MiB */
 } plb_context_options;
 
 PLB_API const char *plb_version(void);
@@ -94,5 +98,8 @@ PLB_API const char *plb_context_message(const plb_context *context);
 /* The back end in use, never PLB_BACKEND_AUTO, and a line that describes it. */
 PLB_API plb_backend plb_context_backend(const plb_context *context);
 PLB_API const char *plb_context_description(const plb_context *context);
+
+/* Why PLB_BACKEND_AUTO chose the CPU; NULL if it did not. */
+PLB_API const char *plb_context_fallback_reason(const plb_context *context);
 
 #endif

@@ -14,6 +14,7 @@
 #include "pose.h"
 #include "pose_file.h"
 #include "scan.h"
+#include "selftest.h"
 #include "simulate.h"
 #include "track.h"
 

@@ -36,7 +36,9 @@ PLB_API void plb_scan_options_init(plb_scan_options *options, size_t size);
 PLB_API plb_status plb_scan_create(plb_context *context, const plb_scan_options *options, plb_scan **scan);
 PLB_API void plb_scan_destroy(plb_scan *scan);
 
-/* Copies points, in the sensor's frame, into the scan. Host records may be reused at once. */
+/* Copies points, in the sensor's frame, into the scan. Host records may be reused at once,
+ * and their upload goes on beside work on other scans. Device records are read in the order of the
+ * context's stream, so they must be ready on it, and stay until the scan's next result. */
 PLB_API plb_status plb_scan_set(plb_scan *scan, const plb_points *points);
 
 PLB_API size_t plb_scan_length(const plb_scan *scan);

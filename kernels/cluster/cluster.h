@@ -53,11 +53,18 @@ PORTABLE int cluster_earlier_neighbour(int side, int cell, int which) {
     return which == 0 ? cell - 1 : cell - side + which - 2;
 }
 
-/* The sine of `steps` times 11.25 degrees, for 0 to 8 steps. */
+/* The sine of `steps` times 11.25 degrees, for 0 to 8 steps. A table would land in a GPU's slow local memory.
+ */
 PORTABLE float box_sine(int steps) {
-    const float sines[] = {
-        0, 0.19509032F, 0.38268343F, 0.55557023F, 0.70710678F, 0.83146961F, 0.92387953F, 0.98078528F, 1};
-    return sines[steps];
+    return steps == 0   ? 0
+           : steps == 1 ? 0.19509032F
+           : steps == 2 ? 0.38268343F
+           : steps == 3 ? 0.55557023F
+           : steps == 4 ? 0.70710678F
+           : steps == 5 ? 0.83146961F
+           : steps == 6 ? 0.92387953F
+           : steps == 7 ? 0.98078528F
+                        : 1;
 }
 
 PORTABLE float box_project(vec3 p, int axis) {

@@ -250,8 +250,8 @@ static void find_terminals(graph_cut_job job, int alpha, int y, int32_t *termina
     }
 }
 
-static bool expand(device *dev, const graph_cut_job *job, void *state, int alpha) {
-    solver *s = state;
+/* Says whether the move changed anything. */
+static bool expand(const device *dev, const graph_cut_job *job, solver *s, int alpha) {
 #pragma omp parallel for num_threads(dev->threads) schedule(static)
     for (int y = 0; y < job->grid.height; y++)
         find_terminals(*job, alpha, y, s->terminal);
@@ -301,5 +301,6 @@ void CPU_NAME(graph_cut)(device *dev, const graph_cut_job *job) {
 #pragma omp parallel for num_threads(dev->threads) schedule(static)
     for (int pixel = 0; pixel < pixels; pixel++)
         job->labels[pixel] = cheapest_label(job, pixel);
-    expand_until_stable(dev, job, &s, expand);
+    for (int alpha = 0, stable = 0; stable < job->label_count; alpha = (alpha + 1) % job->label_count)
+        stable = expand(dev, job, &s, alpha) ? 1 : stable + 1;
 }

@@ -108,12 +108,4 @@ PORTABLE int expansion_edge(const graph_cut_job *job, int alpha, int x, int y, i
                               job->labels[other], alpha);
 }
 
-/* Runs moves until no label can expand. `move` says whether it changed anything. */
-static inline void expand_until_stable(device *dev, const graph_cut_job *job, void *solver,
-                                       bool (*move)(device *, const graph_cut_job *, void *, int alpha)) {
-    int stable = 0;
-    for (int alpha = 0; stable < job->label_count && !dev->fault; alpha = (alpha + 1) % job->label_count)
-        stable = move(dev, job, solver, alpha) ? 1 : stable + 1;
-}
-
 #endif

@@ -14,10 +14,7 @@ static uint64_t best_rank(const hough_space *space, const hough_peak *taken, int
         bool apart = true;
         for (int n = 0; n < taken_count; n++)
             apart = apart && !peaks_are_close(peak, taken[n]);
-        if (apart)
-            best = rank;
-        else
-            space->candidates[index] = 0;
+        best = apart ? rank : best;
     }
     return best;
 }

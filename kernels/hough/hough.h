@@ -20,6 +20,7 @@
 enum {
     CELL_PATCH = 8,
     CORNER_PATCH = 16,
+    MAX_CORNER_Z_REACH = 10,
     MAX_CELL_VOTERS = 2048, /* so that a sum of scores fits 16 bits */
     MAX_HEIGHT_VOTERS = 1024,
     MAX_HEIGHT_BINS = 63
@@ -111,6 +112,7 @@ struct corner_votes_job {
     hough_space space;
     const object_box *objects; /* level frame */
     const int *object_count;
+    int max_objects;
     const map_landmark *landmarks; /* window frame */
     int landmark_count;
 };
@@ -162,8 +164,7 @@ PORTABLE bool corners_may_reach(const object_box *object, const object_box *land
 #define PEAK_SPACING 1.6F
 #define PEAK_YAW_SPACING 0.09F
 
-/* Fills all MAX_HYPOTHESES entries, best first. With no votes at all, the first is the centre. The
- * candidates are used up. */
+/* Fills all MAX_HYPOTHESES entries, best first. With no votes at all, the first is the centre. */
 struct peaks_job {
     hough_space space;
     hypothesis *hypotheses;

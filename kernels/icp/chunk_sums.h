@@ -1,14 +1,8 @@
-/* The CPU's sums of ICP terms. Chunks and lanes have fixed sizes, so the order of additions depends
- * on neither the thread count nor the vector width. */
+/* The CPU's sums of ICP terms, in the order that icp.h lays down. */
 #ifndef KERNELS_ICP_CHUNK_SUMS_H
 #define KERNELS_ICP_CHUNK_SUMS_H
 
 #include "kernels/icp/icp.h"
-
-enum {
-    ICP_CHUNK = 128,
-    ICP_LANES = 8
-};
 
 typedef float icp_lanes __attribute__((vector_size(ICP_LANES * sizeof(float))));
 
@@ -17,10 +11,6 @@ typedef struct {
     icp_lanes terms[ICP_TERMS][ICP_CHUNK / ICP_LANES];
     icp_lanes weights[ICP_CHUNK / ICP_LANES];
 } icp_chunk;
-
-typedef struct {
-    float sums[ICP_SUMS];
-} icp_partial;
 
 PORTABLE void icp_chunk_set(icp_chunk *chunk, unsigned n, const float terms[ICP_TERMS], float weight) {
     UNROLL

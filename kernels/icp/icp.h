@@ -19,6 +19,17 @@ enum {
     ICP_SUMS = ICP_TERMS * (ICP_TERMS + 1) / 2, /* their weighted products, as an upper triangle */
 };
 
+/* Every back end adds in one order: within a chunk of samples along each lane, then the lanes as a tree,
+ * then the chunks one by one in double precision. */
+enum {
+    ICP_CHUNK = 128,
+    ICP_LANES = 8
+};
+
+typedef struct {
+    float sums[ICP_SUMS];
+} icp_partial;
+
 struct icp_job {
     map_window window;
     sample_list samples;
@@ -86,17 +97,6 @@ PORTABLE float icp_terms(const icp_pairing *pairing, vec3 at, vec3 arm, float sc
     terms[5] = turn.z;
     terms[6] = residual;
     return pairing->trust * square(scale * scale / (scale * scale + residual * residual));
-}
-
-PORTABLE void icp_add_products(const float terms[ICP_TERMS], float weight, float sums[ICP_SUMS]) {
-    int k = 0;
-    UNROLL
-    for (int row = 0; row < ICP_TERMS; row++) {
-        UNROLL
-        for (int column = row; column < ICP_TERMS; column++) {
-            sums[k++] += weight * terms[row] * terms[column];
-        }
-    }
 }
 
 PORTABLE void icp_unpack(const double sums[ICP_SUMS], double information[36], double gradient[6]) {

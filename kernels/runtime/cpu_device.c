@@ -1,14 +1,12 @@
 #include "kernels/runtime/cpu_device.h"
 
-#include <omp.h>
 #include <stdlib.h>
 #include <time.h>
 
 extern const stage_table cpu_stages_portable, cpu_stages_avx2, cpu_stages_avx512;
 
 enum {
-    CACHE_LINE = 64,
-    MOST_DEFAULT_THREADS = 8
+    CACHE_LINE = 64
 };
 
 double monotonic_milliseconds(void) {
@@ -36,6 +34,10 @@ static void copy(device *dev, void *to, const void *from, size_t bytes) {
 
 static void share(device *dev, int count, const uint64_t *keys, const size_t *sizes, const void **addresses) {
     (void)dev, (void)count, (void)keys, (void)sizes, (void)addresses;
+}
+
+static void await_import(device *dev, unsigned import) {
+    (void)dev, (void)import;
 }
 
 static void start_timer(device *dev, device_timer timer, const char *stage_name) {
@@ -74,13 +76,13 @@ static const char *choose_stages(device *dev, vector_set widest) {
 }
 
 device *cpu_device_create(int threads, vector_set widest) {
-    static const device_calls calls = {allocate,    release,    copy,   copy,   share,
-                                       start_timer, stop_timer, finish, destroy};
+    static const device_calls calls = {allocate,     release,     copy,       copy,   share,
+                                       await_import, start_timer, stop_timer, finish, destroy};
     device *dev = calloc(1, sizeof *dev);
     if (!dev)
         return NULL;
     dev->calls = &calls;
-    dev->threads = threads > 0 ? threads : min_int(omp_get_max_threads(), MOST_DEFAULT_THREADS);
+    dev->threads = threads;
     const char *vectors = choose_stages(dev, widest);
     snprintf(dev->description, sizeof dev->description, "CPU, %d thread%s, %s", dev->threads,
              dev->threads == 1 ? "" : "s", vectors);

@@ -64,6 +64,8 @@ typedef struct {
     /* Makes read-only blocks of host memory readable by stages, until the next such call. A block's
      * key is unique to its contents. Replaces each address by the device's. */
     void (*share)(device *, int count, const uint64_t *keys, const size_t *sizes, const void **addresses);
+    /* Imports may run beside other work. Stages queued after this see the one with that number. */
+    void (*await_import)(device *, unsigned import);
     void (*start_timer)(device *, device_timer, const char *stage_name);
     void (*stop_timer)(device *, device_timer);
     void (*finish)(device *);
@@ -97,6 +99,7 @@ struct device {
     char fault_text[DEVICE_TEXT];
     double milliseconds[TIMER_COUNT]; /* summed until someone takes them */
     device_buffer scratch[SCRATCH_SLOTS];
+    unsigned last_import;
 };
 
 static inline void device_fail(device *dev, device_fault fault, const char *what, const char *cause) {

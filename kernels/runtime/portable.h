@@ -11,9 +11,15 @@
 
 #ifdef __CUDACC__
 #define PORTABLE static __host__ __device__ __forceinline__
-#define UNROLL _Pragma("unroll")
 #else
 #define PORTABLE static inline __attribute__((always_inline, unused))
+#endif
+
+#if defined(__CUDA_ARCH__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__cplusplus)
+#define UNROLL
+#else
 #define UNROLL _Pragma("GCC unroll 32")
 #endif
 

@@ -1,0 +1,160 @@
+/* Runs the stages as the engine does, and looks into their buffers. A stage's input is the same back
+ * end's earlier output, so the first row that fails names the stage at fault. */
+#include "host/change/detector.h"
+#include "host/core/pose_math.h"
+#include "host/core/random.h"
+#include "host/localize/localizer.h"
+#include "host/selftest/rig.h"
+
+#define METRES 1e-4
+
+typedef struct {
+    plb_scan *scan;
+    plb_localizer *localizers[2]; /* by method */
+    plb_change_detector *detectors[2];
+} frame_objects;
+
+static plb_status run_scan_stages(test_rig *rig, plb_scan *scan, const plb_pose *attitude) {
+    const scan_view *view = &scan->view;
+    size_t count = plb_scan_length(scan);
+    TRY(plb_scan_find_ground(scan, attitude, NULL, NULL));
+    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->x, count));
+    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->y, count));
+    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->z, count));
+    TRY(rig_fetch(rig, "ground", METRES, VALUE_U8, view->kind, count));
+    TRY(rig_fetch(rig, "ground", METRES, VALUE_FLOAT, view->height, count));
+    plb_box boxes[256];
+    size_t found;
+    TRY(plb_scan_find_objects(scan, attitude, boxes, COUNT_OF(boxes), &found, NULL));
+    TRY(rig_fetch(rig, "cluster", METRES, VALUE_U32, scan->objects.data, count));
+    for (const plb_box *box = boxes; box < boxes + found && box < boxes + COUNT_OF(boxes); box++) {
+        TRY(rig_note(rig, "cluster", METRES, VALUE_DOUBLE, box->centre, 3));
+        TRY(rig_note(rig, "cluster", METRES, VALUE_DOUBLE, box->extent, 3));
+        TRY(rig_note(rig, "cluster", METRES, VALUE_DOUBLE, (double[]){box->yaw, box->points}, 2));
+    }
+    scan_request_census(scan);
+    TRY(scan_wait(scan));
+    TRY(rig_note(rig, "ray_census", 0, VALUE_U32, scan->census.elevations, ELEVATION_BINS));
+    return rig_note(rig, "ray_census", 0, VALUE_U32, scan->census.azimuths, AZIMUTH_BINS);
+}
+
+static plb_status note_samples(test_rig *rig, sample_list samples) {
+    int count = 0;
+    device_download(rig->context->dev, &count, samples.count, sizeof count);
+    TRY(context_wait(rig->context));
+    return rig_fetch(rig, "thin", 0, VALUE_U32, samples.items,
+                     (size_t)count * sizeof(sample) / sizeof(uint32_t));
+}
+
+static plb_status run_votes(test_rig *rig, plb_localizer *localizer, plb_scan *scan, const plb_pose *guess) {
+    bool corners = localizer->options.method == PLB_METHOD_PAPER;
+    plb_peak peaks[PLB_MAX_PEAKS] = {0};
+    size_t count;
+    TRY(plb_localizer_vote(localizer, scan, guess, peaks, &count));
+    if (!corners)
+        TRY(note_samples(rig, localizer->samples));
+    TRY(rig_fetch(rig, corners ? "corner_votes" : "cell_votes", 0, VALUE_U64, localizer->candidates.data,
+                  localizer->candidate_count));
+    for (size_t n = 0; n < PLB_MAX_PEAKS; n++) {
+        const char *stage = corners ? "peaks (of corners)" : "peaks";
+        TRY(rig_note(rig, stage, METRES, VALUE_DOUBLE, peaks[n].pose.m, corners ? 12 : 11));
+        TRY(rig_note(rig, stage, METRES, VALUE_DOUBLE, &peaks[n].votes, 1));
+    }
+    for (size_t n = 0; n < PLB_MAX_PEAKS && !corners; n++)
+        TRY(rig_note(rig, "height_votes", METRES, VALUE_DOUBLE, &peaks[n].pose.m[11], 1));
+    return PLB_OK;
+}
+
+static plb_status run_registration(test_rig *rig, plb_localizer *localizer, plb_scan *scan,
+                                   const plb_pose *guess) {
+    plb_pose_answer answer = {.size = sizeof answer};
+    hypothesis_batch batch = {0};
+    TRY(plb_localizer_locate(localizer, scan, guess, &answer));
+    device_download(rig->context->dev, &batch, localizer->batch, sizeof batch);
+    TRY(context_wait(rig->context));
+    TRY(rig_note(rig, "icp", METRES, VALUE_DOUBLE, answer.pose.m, 12));
+    for (int h = 0; h < MAX_HYPOTHESES; h++) {
+        TRY(rig_note(rig, "icp", METRES, VALUE_DOUBLE, batch.poses[h].r, 9));
+        TRY(rig_note(rig, "icp", METRES, VALUE_DOUBLE, batch.poses[h].t, 3));
+    }
+    TRY(rig_note(rig, "verify", 1e-3, VALUE_DOUBLE, (double[]){answer.status, answer.fit, answer.rmse}, 3));
+    for (int h = 0; h < MAX_HYPOTHESES; h++) {
+        TRY(rig_note(rig, "verify", 1e-3, VALUE_U32, batch.found[h].tallies, TALLY_COUNT));
+        TRY(rig_note(rig, "verify", 1e-3, VALUE_DOUBLE, batch.found[h].strengths, 6));
+    }
+    return PLB_OK;
+}
+
+static plb_status run_changes(test_rig *rig, plb_change_detector *detector, plb_scan *scan,
+                              const plb_pose *truth) {
+    plb_pose_answer where = {.size = sizeof where, .status = PLB_POSE_OK, .pose = *truth};
+    plb_changes changes = {.size = sizeof changes};
+    TRY(plb_change_detector_label(detector, scan, &where, &changes));
+    size_t pixels = (size_t)grid_pixels(detector->last_grid);
+    const device_buffer *buffers = detector->buffers;
+    if (detector->options.method == PLB_METHOD_PAPER) { /* libraries differ in the last bit of exp and log */
+        TRY(rig_fetch(rig, "map_image (paper)", 0, VALUE_U32, buffers[BUFFER_MAP_IMAGE].data, pixels));
+        return rig_fetch(rig, "change_energy (paper)", 1, VALUE_U16, buffers[BUFFER_COSTS].data,
+                         STATE_COUNT * pixels);
+    }
+    TRY(rig_fetch(rig, "scan_image", 0, VALUE_U64, buffers[BUFFER_SCAN_IMAGE].data, pixels));
+    TRY(rig_fetch(rig, "scan_image", 0, VALUE_U32, buffers[BUFFER_POINT_PIXELS].data, changes.count));
+    TRY(rig_fetch(rig, "map_image", 0, VALUE_U32, buffers[BUFFER_MAP_IMAGE].data, pixels));
+    TRY(rig_fetch(rig, "vegetation_distance", 0, VALUE_U32, buffers[BUFFER_VEGETATION].data, pixels));
+    TRY(rig_fetch(rig, "change_energy", 0, VALUE_U16, buffers[BUFFER_COSTS].data, STATE_COUNT * pixels));
+    TRY(rig_fetch(rig, "change_energy", 0, VALUE_U16, buffers[BUFFER_WEIGHTS].data,
+                  FORWARD_DIRECTIONS * pixels));
+    TRY(rig_fetch(rig, "graph_cut", 0, VALUE_U8, buffers[BUFFER_STATES].data, pixels));
+    return rig_note(rig, "change_labels", 0, VALUE_U32, changes.labels, changes.count);
+}
+
+static plb_status run_frame(test_rig *rig, frame_objects *objects, const scan_input *input) {
+    plb_pose guess = pose_turned(&input->truth, 2 * DEGREE);
+    guess.m[3] += 1.9;
+    guess.m[11] -= 0.6;
+    TRY(plb_scan_create(rig->context, NULL, &objects->scan));
+    TRY(plb_scan_set(objects->scan, &input->points));
+    TRY(run_scan_stages(rig, objects->scan, &guess));
+    for (plb_method method = 0; method <= PLB_METHOD_PAPER; method++) {
+        plb_localizer_options search = {sizeof search, method == PLB_METHOD_PAPER ? 3.3 : 8.5, 3, 2, method};
+        plb_change_options changes = {.size = sizeof changes, .method = method, .max_range = 30};
+        TRY(plb_localizer_create(rig->context, rig->map, &search, &objects->localizers[method]));
+        TRY(plb_change_detector_create(rig->context, rig->map, &changes, &objects->detectors[method]));
+        TRY(run_votes(rig, objects->localizers[method], objects->scan, &guess));
+        if (method == PLB_METHOD_DEFAULT)
+            TRY(run_registration(rig, objects->localizers[method], objects->scan, &guess));
+        TRY(run_changes(rig, objects->detectors[method], objects->scan, &input->truth));
+    }
+    return PLB_OK;
+}
+
+plb_status rig_run_scan(test_rig *rig, const scan_input *input) {
+    frame_objects objects = {0};
+    plb_status status = run_frame(rig, &objects, input);
+    for (int method = 0; method < 2; method++) {
+        plb_localizer_destroy(objects.localizers[method]);
+        plb_change_detector_destroy(objects.detectors[method]);
+    }
+    plb_scan_destroy(objects.scan);
+    return status;
+}
+
+plb_status rig_run_grid(test_rig *rig, const grid_input *input) {
+    size_t pixels = (size_t)input->width * (size_t)input->height;
+    size_t cost_count = pixels * (size_t)input->label_count;
+    size_t total = cost_count + FORWARD_DIRECTIONS * pixels;
+    if (!ARRAY_RESIZE(&rig->fetched, total * sizeof(uint16_t) + pixels))
+        return FAIL_MEMORY(rig->context);
+    uint16_t *numbers = (void *)rig->fetched.items;
+    uint8_t *labels = (uint8_t *)(numbers + total);
+    random_stream random = {pixels};
+    for (size_t n = 0; n < total; n++)
+        numbers[n] =
+            (uint16_t)random_below(&random, n < cost_count ? input->cost_scale : input->weight_scale);
+    plb_grid_energy energy = {sizeof energy,      input->width, input->height,       input->wraps,
+                              input->label_count, numbers,      numbers + cost_count};
+    uint64_t minimum;
+    TRY(plb_graph_cut_solve(rig->context, &energy, labels, &minimum));
+    TRY(rig_note(rig, "graph_cut", 0, VALUE_U8, labels, pixels));
+    return rig_note(rig, "graph_cut", 0, VALUE_U64, &minimum, 1);
+}

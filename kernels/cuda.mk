@@ -1,0 +1,37 @@
+# libplumbline-cuda.so. It is built when nvcc is there; `make CUDA=` leaves it out.
+
+NVCC ?= $(or $(shell command -v nvcc),$(wildcard /usr/local/cuda/bin/nvcc))
+CUDA ?= $(if $(SANITIZE),,$(NVCC))
+# Machine code for each of these, and PTX of the last, which the driver compiles for newer cards.
+CUDA_ARCHS ?= 75 80 89 90
+CUDA_SOURCES := $(wildcard kernels/*/*.cu)
+CUDA_OBJECTS := $(patsubst %.cu,$(BUILD)/obj/%.cu.o,$(CUDA_SOURCES))
+
+# Both libraries carry this, and refuse each other if it differs.
+STAGE_HEADERS := $(sort $(wildcard kernels/*/*.h))
+STAMP := -DCUDA_REQUEST_STAMP=$(firstword $(shell cat $(STAGE_HEADERS) | cksum))U
+STAMPED := $(BUILD)/obj/host/core/context.o $(BUILD)/obj/kernels/runtime/cuda_device.cu.o \
+	$(BUILD)/obj/kernels/runtime/cuda_device.host.o
+$(STAMPED): INCLUDES += $(STAMP)
+$(STAMPED): $(STAGE_HEADERS)
+
+NVCC_FLAGS = -std=c++17 -O3 -lineinfo -fmad=false $(filter -I% -DCUDA%,$(INCLUDES)) \
+	$(foreach arch,$(CUDA_ARCHS),-gencode arch=compute_$(arch),code=sm_$(arch)) \
+	-gencode arch=compute_$(lastword $(CUDA_ARCHS)),code=compute_$(lastword $(CUDA_ARCHS)) \
+	-Xcompiler -fPIC,-fvisibility=hidden,-ffp-contract=off,-Wall -Xptxas -warn-spills \
+	$(if $(WERROR),-Werror all-warnings -Xcompiler -Werror -Xptxas -Werror)
+
+# Changes when the list of cards does, so that objects are built again.
+$(BUILD)/obj/cuda-archs: FORCE
+	@mkdir -p $(@D); echo '$(CUDA_ARCHS)' | cmp -s - $@ || echo '$(CUDA_ARCHS)' > $@
+.PHONY: FORCE
+
+$(BUILD)/obj/%.cu.o: %.cu kernels/cuda.mk $(BUILD)/obj/cuda-archs
+	@mkdir -p $(@D)
+	$(NVCC) $(NVCC_FLAGS) -MMD -MP -MF $(@:.o=.d) -c $< -o $@
+
+$(BUILD)/libplumbline-cuda.so: $(CUDA_OBJECTS) kernels/cuda.map
+	$(NVCC) -shared -cudart static -Wno-deprecated-gpu-targets -Xlinker --version-script=kernels/cuda.map \
+		$(CUDA_OBJECTS) -o $@
+
+all: $(if $(CUDA),$(BUILD)/libplumbline-cuda.so)

@@ -1,0 +1,35 @@
+/* Kernels over an image take it in tiles, a warp to a row. */
+#ifndef KERNELS_GRAPH_CUT_PIXEL_TILES_CUH
+#define KERNELS_GRAPH_CUT_PIXEL_TILES_CUH
+
+#include "kernels/graph_cut/graph_cut.h"
+#include "kernels/runtime/cuda_block.cuh"
+
+enum {
+    TILE_WIDTH = WARP,
+    TILE_HEIGHT = BLOCK / WARP
+};
+
+/* The grid of blocks is one long row, since a tall image would pass the limit on the others. */
+#define LAUNCH_TILES(dev, kernel, grid, ...)                                                         \
+    LAUNCH(dev, kernel, divide_up((grid).width, TILE_WIDTH) * divide_up((grid).height, TILE_HEIGHT), \
+           dim3(TILE_WIDTH, TILE_HEIGHT), __VA_ARGS__)
+
+typedef struct {
+    int left, top; /* of the tile */
+    int x, y;
+    int pixel; /* -1 for a thread past the image's edge */
+} tile_place;
+
+ON_DEVICE tile_place place_in_tile(pixel_grid grid) {
+    int across = divide_up(grid.width, TILE_WIDTH);
+    tile_place place;
+    place.left = (int)blockIdx.x % across * TILE_WIDTH;
+    place.top = (int)blockIdx.x / across * TILE_HEIGHT;
+    place.x = place.left + (int)threadIdx.x;
+    place.y = place.top + (int)threadIdx.y;
+    place.pixel = place.x < grid.width && place.y < grid.height ? place.y * grid.width + place.x : -1;
+    return place;
+}
+
+#endif
