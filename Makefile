@@ -16,7 +16,7 @@ WARNINGS := -Wall -Wextra -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototype
 # Without contraction, every vector width and back end rounds alike.
 MATHS := -ffp-contract=off -fno-math-errno -fno-trapping-math
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fsanitize=float-cast-overflow \
-	-fno-sanitize-recover=all -fno-omit-frame-pointer)
+	-fno-sanitize-recover=all -fno-omit-frame-pointer -DEXACT_BUFFERS)
 COMPILE = $(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(MATHS) $(SANITIZERS) -fopenmp -fPIC \
 	-fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
 LINK = $(CC) $(SANITIZERS) -fopenmp $(LDFLAGS)

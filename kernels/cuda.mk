@@ -35,3 +35,10 @@ $(BUILD)/libplumbline-cuda.so: $(CUDA_OBJECTS) kernels/cuda.map
 		$(CUDA_OBJECTS) -o $@
 
 all: $(if $(CUDA),$(BUILD)/libplumbline-cuda.so)
+
+# Prints the table of docs/cuda.md, for the first card of the list.
+.PHONY: cuda-resources
+cuda-resources:
+	@for source in $(CUDA_SOURCES); do \
+		$(NVCC) -std=c++17 -O3 -fmad=false -I. -arch=sm_$(firstword $(CUDA_ARCHS)) -Xptxas -v -cubin $$source -o /dev/null; \
+	done 2>&1 | awk -f scripts/kernel_resources.awk

@@ -1,7 +1,5 @@
 /* Connected components by lock-free union-find. A root is always the least cell of its tree, so the
  * result does not depend on the order of the unions. */
-#include <cub/device/device_scan.cuh>
-
 #include "kernels/cluster/cluster.h"
 #include "kernels/runtime/cuda_block.cuh"
 
@@ -118,12 +116,7 @@ void cuda_cluster(device *dev, const cluster_job *job) {
     LAUNCH_EACH(dev, cluster_unite_kernel, cells, grid, job->side);
     LAUNCH_EACH(dev, cluster_flatten_kernel, cells, grid);
     LAUNCH_EACH(dev, cluster_flag_kernel, cells, grid, job->min_points);
-    size_t bytes = 0;
-    for (int pass = 0; pass < 2; pass++) { /* the first only asks for the working memory's size */
-        void *work = pass ? DEVICE_SCRATCH(dev, 9, unsigned char, bytes) : NULL;
-        (void)CUDA_DO(dev, cub::DeviceScan::ExclusiveSum(work, bytes, grid.is_object, grid.number, cells,
-                                                         cuda_of(dev)->stream));
-    }
+    cuda_exclusive_sum(dev, grid.is_object, grid.number, cells);
     LAUNCH_EACH(dev, cluster_extend_kernel, job->scan.count, *job, grid);
     LAUNCH_EACH(dev, cluster_boxes_kernel, cells, *job, grid);
 }

@@ -85,6 +85,9 @@ void cuda_download(device *dev, void *to, const void *from, size_t bytes);
 void cuda_share(device *dev, int count, const uint64_t *keys, const size_t *sizes, const void **addresses);
 void cuda_fill(device *dev, void *memory, int byte, size_t bytes);
 
+/* Uses the last scratch slot. */
+void cuda_exclusive_sum(device *dev, const int *values, int *sums, int count);
+
 /* Waits for the compute stream and delivers its downloads; a fault stays. */
 void cuda_finish(device *dev);
 void cuda_free_memory(device *dev);

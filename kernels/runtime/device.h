@@ -120,7 +120,7 @@ static inline void device_release(device *dev, device_buffer *buffer) {
 static inline void *device_reserve(device *dev, device_buffer *buffer, size_t bytes) {
     if (!dev->fault && (!buffer->data || buffer->bytes < bytes)) {
         device_release(dev, buffer);
-#ifndef __SANITIZE_ADDRESS__
+#ifndef EXACT_BUFFERS
         bytes += bytes / 4; /* scans differ a little in size; headroom would hide overruns */
 #endif
         buffer->data = dev->calls->allocate(dev, bytes ? bytes : 1);

@@ -1,6 +1,4 @@
-/* Points race for their voxel's slot in a hash table, the least index wins, and CUB packs the winners. */
-#include <cub/device/device_select.cuh>
-
+/* Points race for their voxel's slot in a hash table, the least index wins, and a prefix sum packs them. */
 #include "kernels/runtime/cuda_block.cuh"
 #include "kernels/thin/thin.h"
 
@@ -25,19 +23,18 @@ __global__ void thin_claim_kernel(SHARED_BY_GRID thin_job job, voxel_slot *table
         slots[i] = slot;
 }
 
-/* Each point's slot gives way to its own index, for CUB to pack. */
-__global__ void thin_flag_kernel(int count, const voxel_slot *table, uint32_t *slots, uint8_t *flags) {
+__global__ void thin_flag_kernel(int count, const voxel_slot *table, const uint32_t *slots, int *wins) {
     int i = element_index();
-    if (i >= count)
-        return;
-    flags[i] = slots[i] != THIN_NO_KEY && table[slots[i]].first == (uint32_t)i;
-    slots[i] = (uint32_t)i;
+    if (i < count)
+        wins[i] = slots[i] != THIN_NO_KEY && table[slots[i]].first == (uint32_t)i;
 }
 
-__global__ void thin_gather_kernel(SHARED_BY_GRID thin_job job, const uint32_t *winners) {
-    int n = element_index();
-    if (n < *job.samples.count)
-        job.samples.items[n] = thin_sample(&job, (int)winners[n]);
+__global__ void thin_pack_kernel(SHARED_BY_GRID thin_job job, const int *wins, const int *places) {
+    int i = element_index();
+    if (i < job.scan.count && wins[i])
+        job.samples.items[places[i]] = thin_sample(&job, i);
+    if (i == job.scan.count - 1)
+        *job.samples.count = places[i] + wins[i];
 }
 
 void cuda_thin(device *dev, const thin_job *job) {
@@ -49,16 +46,11 @@ void cuda_thin(device *dev, const thin_job *job) {
     int bits = thin_table_bits(count);
     voxel_slot *table = DEVICE_SCRATCH(dev, 0, voxel_slot, 1 << bits);
     uint32_t *slots = DEVICE_SCRATCH(dev, 6, uint32_t, count);
-    uint8_t *flags = DEVICE_SCRATCH(dev, 1, uint8_t, count);
-    uint32_t *winners = DEVICE_SCRATCH(dev, 7, uint32_t, count);
+    int *wins = DEVICE_SCRATCH(dev, 3, int, count);
+    int *places = DEVICE_SCRATCH(dev, 7, int, count);
     cuda_fill(dev, table, 0xFF, sizeof *table << bits);
     LAUNCH_EACH(dev, thin_claim_kernel, count, *job, table, bits, slots);
-    LAUNCH_EACH(dev, thin_flag_kernel, count, count, table, slots, flags);
-    size_t bytes = 0;
-    for (int pass = 0; pass < 2; pass++) { /* the first only asks for the working memory's size */
-        void *work = pass ? DEVICE_SCRATCH(dev, 9, unsigned char, bytes) : NULL;
-        (void)CUDA_DO(dev, cub::DeviceSelect::Flagged(work, bytes, slots, flags, winners, job->samples.count,
-                                                      count, cuda_of(dev)->stream));
-    }
-    LAUNCH_EACH(dev, thin_gather_kernel, count, *job, winners);
+    LAUNCH_EACH(dev, thin_flag_kernel, count, count, table, slots, wins);
+    cuda_exclusive_sum(dev, wins, places, count);
+    LAUNCH_EACH(dev, thin_pack_kernel, count, *job, wins, places);
 }

@@ -55,8 +55,10 @@ __global__ void ballot(int *values, bool broken) {
 __global__ void atomic(int *values, bool broken) {
     for (int i = 0; i < COUNT; i++) {
         int share = (int)(blockIdx.x * THREADS + threadIdx.x) < i;
+        int old = values[i];
+        __threadfence();
         if (broken)
-            *(volatile int *)&values[i] = *(volatile int *)&values[i] + share;
+            values[i] = old + share;
         else
             atomicAdd(&values[i], share);
     }

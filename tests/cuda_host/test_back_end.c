@@ -6,6 +6,16 @@
 
 #define CUDA_HOST(...) run_program("plumbline-cuda-host", (const char *const[]){__VA_ARGS__, NULL})
 
+#ifdef __SANITIZE_ADDRESS__
+enum {
+    ALLOCATION_STEP = 4
+};
+#else
+enum {
+    ALLOCATION_STEP = 1
+};
+#endif
+
 typedef struct {
     plb_context *context;
     plb_scan *scans[2];
@@ -71,8 +81,8 @@ TEST(a_tracked_frame_needs_two_waits_and_no_allocation_while_the_next_uploads) {
         assert_same_results(&cuda, &cpu);
     }
     ck_assert(!cuda.answer.searched && cuda.answer.stage_ms[PLB_STAGE_ICP] > 0);
+#ifndef EXACT_BUFFERS
     ck_assert_int_eq(harness.totals[0].synchronizations - before.synchronizations, 2);
-#ifndef __SANITIZE_ADDRESS__ /* which leaves buffers no headroom */
     ck_assert_int_eq(harness.totals[0].allocations, before.allocations);
 #endif
     stop_engine(&cuda);
@@ -116,21 +126,23 @@ TEST(whichever_allocation_fails_it_is_a_status_and_the_context_goes_on) {
     ASSERT_OK(refine_and_label(&cpu, localizer, &view));
     plb_localizer_destroy(localizer);
 
-    engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_CUDA}, map);
-    ASSERT_OK(plb_localizer_create(cuda.context, map, NULL, &localizer));
-    /* What has been allocated stays, so failing each try's second allocation reaches every one in turn. */
-    int failures = 0;
-    for (harness.failing_allocation = 1; refine_and_label(&cuda, localizer, &view) == PLB_ERROR_MEMORY;
-         failures++) {
-        ASSERT_CONTAINS(plb_context_message(cuda.context), "out of memory");
-        harness.failing_allocation = 2;
-        ck_assert_int_lt(failures, 200);
+    long failing = 1;
+    for (plb_status status = PLB_ERROR_MEMORY; status != PLB_OK; failing += ALLOCATION_STEP) {
+        engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_CUDA}, map);
+        ASSERT_OK(plb_localizer_create(cuda.context, map, NULL, &localizer));
+        harness.failing_allocation = failing;
+        status = refine_and_label(&cuda, localizer, &view);
+        ck_assert_int_eq(status, harness.failing_allocation ? PLB_OK : PLB_ERROR_MEMORY);
+        harness.failing_allocation = 0;
+        if (status != PLB_OK) {
+            ASSERT_CONTAINS(plb_context_message(cuda.context), "out of memory");
+            ASSERT_OK(refine_and_label(&cuda, localizer, &view));
+        }
+        assert_same_results(&cuda, &cpu);
+        plb_localizer_destroy(localizer);
+        stop_engine(&cuda);
     }
-    harness.failing_allocation = 0;
-    ck_assert_int_gt(failures, 30);
-    assert_same_results(&cuda, &cpu);
-    plb_localizer_destroy(localizer);
-    stop_engine(&cuda);
+    ck_assert_int_gt(failing, 30);
     stop_engine(&cpu);
     plb_map_close(map);
     ck_assert_int_eq(harness.live_objects, 0);

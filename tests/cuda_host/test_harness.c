@@ -13,6 +13,7 @@ TEST(the_harness_notices_every_broken_program) {
         {"divergent_barrier", HARNESS_FAULT_EXIT, "not reached by every thread"},
         {"shuffle", 1, "wrong result"},
         {"ballot", HARNESS_FAULT_EXIT, "not reached by every"},
+        {"atomic", 1, "wrong result"},
         {"block_order", 1, "wrong result"},
         {"fresh_memory", 1, "wrong result"},
         {"fresh_shared", 1, "wrong result"},
@@ -29,7 +30,7 @@ TEST(the_harness_notices_every_broken_program) {
 #else
         {"overrun", HARNESS_FAULT_EXIT, "outside any allocation"},
         {"host_pointer", HARNESS_FAULT_EXIT, "host memory"},
-        {"atomic", 1, "wrong result"},
+
 #endif
     };
     for (size_t n = 0; n < COUNT_OF(faults); n++) {
