@@ -33,7 +33,7 @@ __global__ void cluster_count_kernel(SHARED_BY_GRID cluster_job job, cluster_gri
 }
 
 ON_DEVICE int find_root(const int *parent, int cell) {
-    for (int above; (above = FRESH(const int, parent[cell])) != cell;)
+    for (int above; (above = FRESH(parent[cell])) != cell;)
         cell = above;
     return cell;
 }

@@ -75,7 +75,7 @@ ON_DEVICE void relax(pixel_grid grid, const flow_graph *graph, tile_place at, bo
         int x = at.left + n % (TILE_WIDTH + 2) - 1;
         int pixel = x > grid.width ? -1 : grid_pixel(grid, x, at.top + n / (TILE_WIDTH + 2) - 1);
         heights[n / (TILE_WIDTH + 2)][n % (TILE_WIDTH + 2)] =
-            pixel < 0 ? UNREACHED : FRESH(int, graph->height[pixel]);
+            pixel < 0 ? UNREACHED : FRESH(graph->height[pixel]);
     }
     int height = first;
     for (bool lowered = true; __syncthreads_or(lowered);) {
@@ -109,11 +109,11 @@ ON_DEVICE int discharge(pixel_grid grid, const flow_graph *graph, tile_place at,
     int left = excess;
     for (int direction = 0; direction < DIRECTIONS && left > 0; direction++) {
         int *arc = &graph->residual[direction * pixels + at.pixel];
-        int room = FRESH(int, *arc);
+        int room = FRESH(*arc);
         if (room <= 0)
             continue;
         int other = grid_neighbour(grid, at.x, at.y, direction);
-        int other_height = FRESH(int, graph->height[other]);
+        int other_height = FRESH(graph->height[other]);
         if (other_height >= height) {
             lowest = min_int(lowest, other_height);
             continue;
@@ -132,22 +132,22 @@ ON_DEVICE int discharge(pixel_grid grid, const flow_graph *graph, tile_place at,
 ON_DEVICE void push_and_relabel(pixel_grid grid, const flow_graph *graph, tile_place at) {
     int height = at.pixel < 0 ? UNREACHED : graph->height[at.pixel];
     for (int cycle = 0; cycle < PUSH_CYCLES; cycle++) {
-        int excess = height < UNREACHED ? FRESH(int, graph->excess[at.pixel]) : 0;
+        int excess = height < UNREACHED ? FRESH(graph->excess[at.pixel]) : 0;
         if (!__syncthreads_or(excess > 0))
             return;
         if (excess > 0)
             height = discharge(grid, graph, at, excess, height);
         __syncthreads();
         if (excess > 0)
-            FRESH(int, graph->height[at.pixel]) = height;
+            FRESH(graph->height[at.pixel]) = height;
     }
 }
 
 ON_DEVICE void advance(const graph_cut_job *job, cut_state *state, int phase) {
-    bool changed = FRESH(int, state->changed);
+    bool changed = FRESH(state->changed);
     int next = phase + 1;
     if (phase == PHASE_RELABEL)
-        next = changed ? PHASE_RELABEL : FRESH(int, state->has_active) ? PHASE_PUSH : PHASE_SEED_EXCESS;
+        next = changed ? PHASE_RELABEL : FRESH(state->has_active) ? PHASE_PUSH : PHASE_SEED_EXCESS;
     if (phase == PHASE_SEED_DEFICITS)
         next = PHASE_RELABEL;
     if (phase == PHASE_REACH && changed)

@@ -127,7 +127,7 @@ PORTABLE bool corners_are_compatible(const object_box *object, const map_landmar
 
 /* Corners 0 to 3 go round the bottom against the clock, and 4 to 7 round the top. */
 PORTABLE vec3 box_corner(const object_box *box, int corner) {
-    int turn = (int)(box->yaw * (BOX_TURNS / (0.5F * PI_F)) + 0.5F);
+    int turn = floor_int(box->yaw * (BOX_TURNS / (0.5F * PI_F)) + 0.5F);
     float sine = box_sine(turn);
     float cosine = box_sine(BOX_TURNS - turn);
     float along = ((corner + 1) & 2 ? -0.5F : 0.5F) * box->size.x;

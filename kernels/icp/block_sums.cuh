@@ -62,7 +62,7 @@ ON_DEVICE bool icp_grid_sum(icp_block *block, icp_grid_sums grid, unsigned chunk
     if (threadIdx.x < ICP_SUMS) {
         double sum = 0;
         for (unsigned chunk = 0; chunk < chunks; chunk++)
-            sum += FRESH(float, partials[chunk].sums[threadIdx.x]);
+            sum += FRESH(partials[chunk].sums[threadIdx.x]);
         block->sums[threadIdx.x] = sum;
     }
     __syncthreads();

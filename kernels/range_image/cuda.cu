@@ -73,7 +73,7 @@ __global__ void map_image_kernel(SHARED_BY_GRID map_image_job job) {
         for (int y = top; y <= bottom && splat.value != EMPTY_MAP_PIXEL; y++)
             for (int x = splat.left; x <= splat.right; x++) {
                 int pixel = grid_pixel(job.lattice.grid, x, y);
-                if (pixel >= 0 && splat.value < FRESH(uint32_t, job.pixels[pixel]))
+                if (pixel >= 0 && splat.value < FRESH(job.pixels[pixel]))
                     atomicMin(&job.pixels[pixel], splat.value);
             }
     }

@@ -17,7 +17,7 @@ ON_DEVICE int thread_index(void) {
 }
 
 /* For what other blocks write during this launch: it must not come from a register or the L1 cache. */
-#define FRESH(type, place) (*(volatile type *)&(place))
+#define FRESH(place) (*(volatile __typeof__(place) *)&(place))
 
 ON_DEVICE int warp_sum(int value) {
     for (int step = WARP / 2; step > 0; step /= 2)
@@ -38,7 +38,7 @@ ON_DEVICE void warp_raise(atomic_u64 *slot, atomic_u64 value) {
 /* Floats order as signed integers when positive, and in reverse as unsigned ones when negative. Most
  * values improve nothing, and a look first spares their atomic. */
 ON_DEVICE void lower_float(float *slot, float value) {
-    if (!(value < FRESH(float, *slot)))
+    if (!(value < FRESH(*slot)))
         return;
     if (float_bits(value) >> 31)
         atomicMax((unsigned *)slot, float_bits(value));
@@ -47,7 +47,7 @@ ON_DEVICE void lower_float(float *slot, float value) {
 }
 
 ON_DEVICE void raise_float(float *slot, float value) {
-    if (!(value > FRESH(float, *slot)))
+    if (!(value > FRESH(*slot)))
         return;
     if (float_bits(value) >> 31)
         atomicMin((unsigned *)slot, float_bits(value));
