@@ -6,7 +6,7 @@ BUILD ?= build$(if $(SANITIZE),/sanitize)
 PKG_CONFIG ?= pkg-config
 OBJCOPY ?= objcopy
 CFLAGS ?= $(if $(SANITIZE),-O1,-O3) -g
-PACKAGES := liblzf libxxhash libpng
+PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj
 SONAME := libplumbline.so.0
 
 system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1) 2>/dev/null))
@@ -20,7 +20,7 @@ SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fsanitiz
 COMPILE = $(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(MATHS) $(SANITIZERS) -fopenmp -fPIC \
 	-fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
 LINK = $(CC) $(SANITIZERS) -fopenmp $(LDFLAGS)
-LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lm -ldl
+LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lbz2 -lm -ldl -pthread
 
 # The CPU stages are compiled once for each vector set, and one is picked at run time.
 VECTOR_SETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 avx512)

@@ -1,8 +1,10 @@
 # Sourced by the other scripts: installs the Debian or Ubuntu packages that are missing.
 
-BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev"
-TEST_PACKAGES="g++ check libcjson-dev"
-LINT_PACKAGES="clang-format clang-tidy libomp-dev python3 python3-venv"
+BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev libpcap-dev liblz4-dev
+    libzstd-dev libbz2-dev zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev"
+TEST_PACKAGES="g++ check"
+LINT_PACKAGES="clang-format clang-tidy libomp-dev"
+PYTHON_PACKAGES="python3 python3-venv"
 
 is_installed() {
     [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
@@ -29,7 +31,7 @@ install_packages() {
 
 # Puts a Python environment under build/, with the packages of a requirements file, on the PATH.
 use_python() {
-    local environment=build/python-$(basename "$1" .txt)
+    local environment=build/python/$(dirname "$1" | tr / -)
     if ! cmp -s "$1" "$environment/requirements.txt"; then
         echo "Installing Python packages into $environment: $(tr '\n' ' ' <"$1")" >&2
         python3 -m venv "$environment"

@@ -1,6 +1,6 @@
 # The test program, and the checks of the code itself.
 
-TEST_PACKAGES := check libcjson
+TEST_PACKAGES := check
 TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,support kernels host cli)) \
 	tests/cuda_host/test_*.c))
 $(TEST_OBJECTS): INCLUDES += $(call system_includes,$(TEST_PACKAGES))
@@ -59,3 +59,6 @@ $(BUILD)/tidy/%.c.ok: %.c .clang-tidy $(filter %.h,$(FORMATTED_FILES))
 $(BUILD)/tidy/%.cu.ok: %.cu .clang-tidy $(filter %.h %.cuh,$(FORMATTED_FILES))
 	@$(CLANG_TIDY) --quiet $< -- -x c++ -std=c++17 $(TIDY_FLAGS) $(HARNESS_INCLUDES) $(CXX_WARNINGS)
 	@mkdir -p $(@D) && touch $@
+
+$(BUILD)/fuzz: $(BUILD)/obj/tests/fuzz/fuzz.o $(LIBRARY_OBJECTS)
+	$(LINK) -fsanitize=fuzzer $^ $(LIBS) -o $@

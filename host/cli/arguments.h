@@ -26,7 +26,7 @@ typedef struct {
 } option;
 
 enum {
-    MOST_OPTION_TABLES = 6
+    MOST_OPTION_TABLES = 8
 };
 
 typedef struct {

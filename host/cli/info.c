@@ -18,6 +18,17 @@ static void print_kind(const session *s, const char *kind) {
     printf(s->json ? "{\"kind\":\"%s\"" : "kind               %s\n", kind);
 }
 
+static void print_text(const session *s, const char *name, const char *text) {
+    if (!text)
+        return;
+    printf(s->json ? ",\"%s\":" : "%-18s ", name);
+    if (s->json)
+        plb_json_print_string(text, stdout);
+    for (; !s->json && *text; text++)
+        putchar((unsigned char)*text < ' ' ? ' ' : *text);
+    fputs(s->json ? "" : "\n", stdout);
+}
+
 static void print_count(const session *s, const char *name, uint64_t count) {
     printf(s->json ? ",\"%s\":%" PRIu64 : "%-18s %" PRIu64 "\n", name, count);
 }
@@ -29,6 +40,7 @@ static bool describe_map(session *s, const char *path) {
     plb_map_summary_init(&map, sizeof map);
     plb_map_summarize(s->map, &map);
     print_kind(s, "map");
+    print_text(s, "crs", plb_map_crs(s->map));
     print_count(s, "format_version", map.format_version);
     print_count(s, "points", map.points);
     print_count(s, "ground_points", map.ground_points);
@@ -41,7 +53,7 @@ static bool describe_map(session *s, const char *path) {
 }
 
 static bool describe_scans(session *s, const char *path) {
-    if (!session_open_drive(s, path, NULL, false))
+    if (!session_open_drive(s, path))
         return false;
     plb_cloud_summary summary;
     plb_cloud_summary_init(&summary, sizeof summary);
@@ -53,9 +65,14 @@ static bool describe_scans(session *s, const char *path) {
     bool is_recording = plb_drive_is_recording(s->drive);
     print_kind(s, is_recording ? "recording" : "cloud");
     if (is_recording) {
+        print_text(s, "source", plb_drive_description(s->drive));
         print_count(s, "frames", plb_drive_length(s->drive));
+        printf(s->json ? ",\"start\":%.6f,\"end\":%.6f"
+                       : "start              %.6f\nend                %.6f\n",
+               plb_drive_stamp(s->drive, 0), plb_drive_stamp(s->drive, plb_drive_length(s->drive) - 1));
         print_count(s, "unreadable_frames", s->unreadable);
     }
+    print_text(s, "crs", plb_cloud_crs(s->current->cloud));
     print_count(s, "points", summary.points);
     if (summary.points)
         print_extent(s, summary.min, summary.max, summary.mean);
@@ -80,7 +97,7 @@ int command_info(int count, char **words) {
         "plumbline info scan.pcd --json",
         1,
         1,
-        {s.json_option}};
+        {s.drive_options, s.json_option}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

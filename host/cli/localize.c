@@ -43,7 +43,8 @@ static bool localize_frame(session *s, const localize_call *call) {
 }
 
 static bool localize(session *s, localize_call *call, char **operands) {
-    if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1], call->guess_path, false))
+    if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1]) ||
+        !session_open_poses(s, call->guess_path))
         return false;
     STEP(plb_localizer_create(s->context, s->map, &s->search, &call->with_heading));
     s->search.search_yaw = 180;
@@ -69,7 +70,8 @@ int command_localize(int count, char **words) {
         "plumbline localize city.plmap scans/ --guesses gps.txt --json",
         2,
         2,
-        {options, s.search_options, s.scan_options, s.json_option, s.compute_options}};
+        {options, s.search_options, s.drive_options, s.pose_options, s.scan_options, s.json_option,
+         s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

@@ -1,6 +1,5 @@
 #include <inttypes.h>
 #include <limits.h>
-#include <sys/stat.h>
 
 #include "host/cli/session.h"
 
@@ -11,9 +10,28 @@ typedef struct {
     plb_map_builder *builder;
 } build_call;
 
+/* With the velocity between the neighbouring poses, to the time for which the pose holds. */
+static bool deskew(session *s, size_t n) {
+    size_t ends[2] = {n ? n - 1 : n, n + 1 < plb_drive_length(s->drive) ? n + 1 : n};
+    plb_fix fixes[2] = {{.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}};
+    for (int end = 0; end < 2; end++)
+        STEP(plb_pose_file_get(s->poses, ends[end], &fixes[end]));
+    double seconds = plb_drive_stamp(s->drive, ends[1]) - plb_drive_stamp(s->drive, ends[0]);
+    plb_velocity velocity = plb_velocity_between(&fixes[0].pose, &fixes[1].pose, seconds);
+    if (plb_cloud_points(s->current->cloud)->times && fixes[0].has_heading && fixes[1].has_heading &&
+        plb_cloud_deskew(s->current->cloud, &velocity, s->current->frame.stamp - s->current->frame.time) !=
+            PLB_OK)
+        session_warn(s, "the poses around scan %s jump, so it is not deskewed", s->current->frame.name);
+    return true;
+}
+
 static bool add_input(session *s, build_call *call, const char *path) {
-    if (!session_open_drive(s, path, call->pose_path, true))
+    if (!session_open_drive(s, path) || (call->pose_path && !session_open_poses(s, call->pose_path)))
         return false;
+    if (s->poses && plb_pose_file_crs(s->poses))
+        call->options.crs = plb_pose_file_crs(s->poses);
+    if (!call->builder)
+        STEP(plb_map_builder_create(s->context, &call->options, &call->builder));
     size_t without_pose = 0;
     for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
         if (!session_next_frame(s))
@@ -27,6 +45,8 @@ static bool add_input(session *s, build_call *call, const char *path) {
         without_pose += !fix.has_heading;
         if (s->current->error[0] || !fix.has_heading)
             continue;
+        if (s->poses && !deskew(s, n))
+            return false;
         if (plb_map_builder_add_cloud(call->builder, s->current->cloud, s->poses ? &fix.pose : NULL) !=
             PLB_OK)
             return session_fail(s, "%s: %s", path, plb_context_message(s->context));
@@ -58,20 +78,14 @@ static void print_result(const session *s, const build_call *call) {
            map.landmarks, map.tiles);
 }
 
-static bool is_same_file(const char *a, const char *b) {
-    struct stat first;
-    struct stat second;
-    return a && stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
-
 static bool build(session *s, build_call *call, int count, char **inputs) {
     for (int n = 0; n < count; n++)
         if (is_same_file(inputs[n], call->output) || is_same_file(call->pose_path, call->output))
             return session_fail(s, "%s: is an input too, and the map would replace it", call->output);
     call->options.classes = (plb_class_source)call->class_source;
     call->options.min_range = s->min_range;
-    STEP(plb_map_builder_create(s->context, &call->options, &call->builder));
+    s->reading.read_labels = 1;
+    s->matching.crs = call->options.crs;
     for (int n = 0; n < count; n++)
         if (!add_input(s, call, inputs[n]))
             return false;
@@ -93,6 +107,8 @@ int command_map_build(int count, char **words) {
     const option options[] = {
         {"-o", "MAP.plmap", "the map to write", .text = &call.output, .is_required = true},
         {"--poses", "FILE", "T_map_sensor for each scan of a drive", .text = &call.pose_path},
+        {"--crs", "SYSTEM", "the map's coordinate system, such as EPSG:32634 (default: the input's)",
+         .text = &call.options.crs},
         {"--classes", "auto|label|las|colour|none", "the field that holds classes (default auto)",
          .choice = &call.class_source},
         {"--class-map", "FILE", "what each class or colour means, a line each: '40 ground'",
@@ -108,7 +124,7 @@ int command_map_build(int count, char **words) {
         "plumbline map build survey.pcd -o city.plmap",
         1,
         INT_MAX,
-        {options, s.scan_options, s.json_option, s.compute_options}};
+        {options, s.drive_options, s.pose_options, s.scan_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

@@ -90,11 +90,14 @@ static void print_summary(const session *s, const run_call *call) {
 }
 
 static bool run(session *s, run_call *call, char **operands) {
-    if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1], call->gps_path, false))
+    if (!session_open_map(s, operands[0]) || !session_open_drive(s, operands[1]) ||
+        !session_open_poses(s, call->gps_path))
         return false;
     if (call->truth_path) {
         STEP(plb_pose_file_read(s->context, call->truth_path, &call->truth));
-        STEP(plb_pose_file_match(call->truth, s->drive));
+        STEP(plb_pose_file_match(
+            call->truth, s->drive,
+            &(plb_match_options){.size = sizeof(plb_match_options), .crs = plb_map_crs(s->map)}));
     }
     call->changes.method = s->search.method;
     call->changes.sensor = call->sensor ? plb_sensor_name((size_t)call->sensor - 1) : NULL;
@@ -123,7 +126,7 @@ int command_run(int count, char **words) {
     for (size_t n = 0; plb_sensor_name(n); n++)
         snprintf(sensors + strlen(sensors), sizeof sensors - strlen(sensors), "|%s", plb_sensor_name(n));
     const option options[] = {
-        {"--gps", "FILE", "rough poses or positions in the map's frame; gaps are fine",
+        {"--gps", "FILE", "rough poses or positions, with gaps if need be; or DRIVE, for its own",
          .text = &call.gps_path, .is_required = true},
         {"-o", "DIR", "the folder for poses, labels and the report", .text = &call.folder,
          .is_required = true},
@@ -144,7 +147,8 @@ int command_run(int count, char **words) {
         "plumbline run city.plmap drive/ --gps gps.txt -o out/",
         2,
         2,
-        {options, s.search_options, s.scan_options, s.json_option, s.compute_options}};
+        {options, s.search_options, s.drive_options, s.pose_options, s.scan_options, s.json_option,
+         s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

@@ -1,9 +1,12 @@
 #include "host/cli/session.h"
 
 #include <errno.h>
+#include <math.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static volatile sig_atomic_t interrupted;
@@ -31,6 +34,23 @@ void session_init(session *s) {
                             .choice = &s->method}},
         .scan_options = {{"--min-range", "M", "ignore nearer returns, off the vehicle (default 2)",
                           .number = &s->min_range, .most = 50}},
+        .drive_options = {{"--calibration", "FILE", "a capture's Velodyne XML or YAML, or Ouster JSON",
+                           .text = &s->reading.calibration},
+                          {"--port", "N", "which sensor of a capture, by the port it sends to",
+                           .number = &s->port, .least = 1, .most = 65535, .is_whole = true},
+                          {"--address", "IP", "or by its address", .text = &s->reading.address},
+                          {"--topic", "NAME", "which point clouds of a bag", .text = &s->reading.topic},
+                          {"--frame-seconds", "S", "of a Livox's stream in a frame (default 0.1)",
+                           .number = &s->reading.frame_seconds, .least = 0.01, .most = 1}},
+        .pose_options = {{"--mount", "X,Y,Z,ROLL,PITCH,YAW",
+                          "the sensor on the vehicle, in metres and degrees, or a pose file",
+                          .text = &s->mount},
+                         {"--time-offset", "S", "to add to the positions' times",
+                          .number = &s->matching.time_offset, .least = -1e10, .most = 1e10},
+                         {"--pose-frame", "auto|sensor|kitti-camera",
+                          "whose poses the file holds (default auto)", .choice = &s->pose_frame}},
+        .reading.size = sizeof s->reading,
+        .matching.size = sizeof s->matching,
         .json_option = {{"--json", NULL, "print JSON, for programs", .flag = &s->json}}};
     plb_localizer_options_init(&s->search, sizeof s->search);
 }
@@ -57,7 +77,7 @@ static void clear_progress(session *s) {
     s->shows_progress = false;
 }
 
-static void show_progress(session *s, size_t done, size_t total) {
+void session_show_progress(session *s, size_t done, size_t total) {
     enum {
         WIDTH = 30
     };
@@ -110,19 +130,74 @@ bool session_open_map(session *s, const char *path) {
     return true;
 }
 
-bool session_open_drive(session *s, const char *path, const char *pose_path, bool with_labels) {
+bool session_open_drive(session *s, const char *path) {
     plb_drive_close(s->drive);
     s->drive = NULL;
+    s->drive_path = path;
     s->unreadable = s->loaded = s->delivered = 0;
-    plb_drive_options options;
-    plb_drive_options_init(&options, sizeof options);
-    options.read_labels = with_labels;
-    STEP(plb_drive_open(s->context, path, &options, &s->drive));
-    if (pose_path) {
-        STEP(plb_pose_file_read(s->context, pose_path, &s->poses));
-        STEP(plb_pose_file_match(s->poses, s->drive));
-    }
+    s->reading.port = (int)s->port;
+    STEP(plb_drive_open(s->context, path, &s->reading, &s->drive));
+    if (plb_drive_warning(s->drive))
+        session_warn(s, "%s", plb_drive_warning(s->drive));
     return true;
+}
+
+bool is_same_file(const char *a, const char *b) {
+    struct stat first;
+    struct stat second;
+    return a && stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+static bool read_mount(session *s, plb_pose *mount) {
+    double values[6];
+    const char *at = s->mount;
+    int count = 0;
+    for (char *end; count < 6; count++, at = end + strspn(end, ", ")) {
+        values[count] = strtod(at, &end);
+        if (end == at || !(fabs(values[count]) <= 1000))
+            break;
+    }
+    if (count == 6 && !*at) {
+        *mount = plb_pose_from_angles(values);
+        return true;
+    }
+    if (access(s->mount, F_OK) != 0)
+        return session_fail(
+            s, "--mount takes six numbers, x,y,z,roll,pitch,yaw, or a pose file; '%s' is neither", s->mount);
+    plb_pose_file *file = NULL;
+    plb_fix fix = {.size = sizeof fix};
+    bool was_read = plb_pose_file_read(s->context, s->mount, &file) == PLB_OK &&
+                    plb_pose_file_get(file, 0, &fix) == PLB_OK;
+    plb_pose_file_destroy(file);
+    *mount = fix.pose;
+    return was_read;
+}
+
+bool session_open_poses(session *s, const char *path) {
+    plb_pose mount;
+    if (s->mount && !read_mount(s, &mount))
+        return false;
+    plb_match_options options = s->matching;
+    options.map = s->map;
+    options.mount = s->mount ? &mount : NULL;
+    options.frame = (plb_pose_frame)s->pose_frame;
+    if (!path || is_same_file(path, s->drive_path))
+        STEP(plb_pose_file_from_drive(s->drive, &s->poses));
+    else
+        STEP(plb_pose_file_read(s->context, path, &s->poses));
+    STEP(plb_pose_file_match(s->poses, s->drive, &options));
+    return true;
+}
+
+void session_defer_signals(void) {
+    struct sigaction handler = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &handler, NULL);
+    sigaction(SIGTERM, &handler, NULL);
+}
+
+bool session_is_interrupted(session *s) {
+    return interrupted && !session_fail(s, "interrupted; no file was changed");
 }
 
 static plb_status load_frame(session *s, loaded_frame *slot) {
@@ -142,14 +217,10 @@ static plb_status load_frame(session *s, loaded_frame *slot) {
 
 bool session_next_frame(session *s) {
     bool has_scans = s->frames[0].scan != NULL;
-    /* From the first frame on there may be partial files, which stopping between frames removes. */
-    if (has_scans && !s->delivered) {
-        struct sigaction handler = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
-        sigaction(SIGINT, &handler, NULL);
-        sigaction(SIGTERM, &handler, NULL);
-    }
-    if (interrupted)
-        return session_fail(s, "interrupted; no file was changed");
+    if (has_scans && !s->delivered)
+        session_defer_signals();
+    if (session_is_interrupted(s))
+        return false;
     size_t length = plb_drive_length(s->drive);
     size_t slots = has_scans && plb_context_backend(s->context) == PLB_BACKEND_CUDA ? 2 : 1;
     for (; s->loaded < length && s->loaded < s->delivered + slots; s->loaded++)
@@ -160,7 +231,7 @@ bool session_next_frame(session *s) {
         return session_fail(s, "%s%s", error, length > 1 ? "; nor could any other scan be read" : "");
     if (*error)
         session_warn(s, "%s; the scan is skipped", error);
-    show_progress(s, s->delivered, length);
+    session_show_progress(s, s->delivered, length);
     return true;
 }
 

@@ -29,11 +29,18 @@ typedef struct {
     double threads, min_range;
     bool json;
     plb_localizer_options search;
+    plb_drive_options reading;
+    plb_match_options matching;
+    double port;
+    int pose_frame;
+    const char *mount;
+    option drive_options[6], pose_options[4];
     option compute_options[4], search_options[5], scan_options[2], json_option[2];
 
     plb_context *context;
     plb_map *map;
     plb_drive *drive;
+    const char *drive_path;
     plb_pose_file *poses;
 
     /* With scans, one frame is loaded ahead, so that a GPU uploads it while it works on the other. */
@@ -51,8 +58,18 @@ void session_init(session *s);
 /* Creates the context, and says so if it had to fall back to the CPU. */
 bool session_start(session *s);
 
-/* Opens a drive, closing the last, and pairs it with a pose file if one is named. */
-bool session_open_drive(session *s, const char *path, const char *pose_path, bool with_labels);
+/* Opens a drive, closing the last. */
+bool session_open_drive(session *s, const char *path);
+
+/* Reads positions, or with no path the drive's own, and matches them to the drive and any map. */
+bool session_open_poses(session *s, const char *path);
+
+/* From here on, SIGINT and SIGTERM only set a flag, so that partial files can be removed. */
+void session_defer_signals(void);
+bool session_is_interrupted(session *s);
+void session_show_progress(session *s, size_t done, size_t total);
+
+bool is_same_file(const char *a, const char *b);
 
 /* Makes the next frame current. An unreadable frame is
  * reported and comes back empty, unless none is readable: that fails. */
@@ -69,6 +86,7 @@ int session_end(session *s, bool succeeded);
 
 void print_json_triple(const char *name, const double values[3]);
 
+int command_convert(int count, char **words);
 int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_localize(int count, char **words);

@@ -8,7 +8,7 @@
 #include "host/core/cuda_loader.h"
 #include "kernels/runtime/cpu_device.h"
 
-_Static_assert((int)TIMER_LABELS == (int)PLB_STAGE_LABELS && TIMER_COUNT <= PLB_MAX_STAGES,
+_Static_assert((int)TIMER_DESKEW == (int)PLB_STAGE_DESKEW && TIMER_COUNT <= PLB_MAX_STAGES,
                "timers are numbered as the public stages");
 
 enum {
@@ -22,7 +22,7 @@ const char *plb_version(void) {
 const char *plb_stage_name(plb_stage stage) {
     static const char *const names[TIMER_COUNT] = {"import", "ground",    "objects", "thin",
                                                    "hough",  "icp",       "verify",  "range_image",
-                                                   "energy", "graph_cut", "labels"};
+                                                   "energy", "graph_cut", "labels",  "deskew"};
     return (unsigned)stage < TIMER_COUNT ? names[stage] : NULL;
 }
 

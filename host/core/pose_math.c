@@ -117,6 +117,50 @@ double wrap_angle(double radians) {
     return remainder(radians, 2 * PI);
 }
 
+bool velocity_is_sane(const plb_velocity *velocity) {
+    bool is_sane = true;
+    for (int axis = 0; axis < 3; axis++)
+        is_sane = is_sane && fabs(velocity->linear[axis]) < 500 && fabs(velocity->angular[axis]) < 50;
+    return is_sane;
+}
+
+sweep_motion velocity_as_motion(const plb_velocity *velocity) {
+    const double *v = velocity->linear;
+    const double *w = velocity->angular;
+    return (sweep_motion){{(float)v[0], (float)v[1], (float)v[2]}, {(float)w[0], (float)w[1], (float)w[2]}};
+}
+
+plb_pose plb_pose_from_angles(const double values[6]) {
+    plb_pose pose = pose_identity();
+    for (size_t axis = 0; axis < 3; axis++) {
+        double quaternion[4] = {0, 0, 0, cos(values[3 + axis] * DEGREE / 2)};
+        quaternion[axis] = sin(values[3 + axis] * DEGREE / 2);
+        plb_pose turn = pose_from_quaternion((double[]){0, 0, 0}, quaternion);
+        pose = pose_multiply(&turn, &pose);
+    }
+    for (size_t axis = 0; axis < 3; axis++)
+        pose.m[4 * axis + 3] = values[axis];
+    return pose;
+}
+
+plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, double seconds) {
+    plb_velocity velocity = {{0}, {0}};
+    if (!(fabs(seconds) > 1e-6))
+        return velocity;
+    plb_pose middle = pose_interpolate(from, to, 0.5);
+    plb_pose back = pose_inverse(from);
+    plb_pose step = pose_multiply(&back, to);
+    double q[4];
+    pose_to_quaternion(&step, q);
+    double sine = hypot(hypot(q[0], q[1]), q[2]);
+    for (size_t axis = 0; axis < 3; axis++) {
+        velocity.angular[axis] = sine > 0 ? q[axis] / sine * 2 * atan2(sine, q[3]) / seconds : 0;
+        for (size_t row = 0; row < 12; row += 4)
+            velocity.linear[axis] += middle.m[row + axis] * (to->m[row + 3] - from->m[row + 3]) / seconds;
+    }
+    return velocity;
+}
+
 void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees) {
     plb_pose back = pose_inverse(a);
     plb_pose between = pose_multiply(&back, b);

@@ -2,7 +2,7 @@
 #ifndef HOST_CORE_POSE_MATH_H
 #define HOST_CORE_POSE_MATH_H
 
-#include "kernels/runtime/portable.h"
+#include "kernels/scan/scan.h"
 #include "plumbline/pose.h"
 
 #define MAX_COORDINATE 1e8 /* metres; beyond any projection of the Earth */
@@ -30,6 +30,9 @@ bool pose_is_rigid(const plb_pose *pose);
 plb_pose pose_normalized(const plb_pose *pose);
 
 void pose_rotation_floats(const plb_pose *pose, float rotation[9]);
+
+bool velocity_is_sane(const plb_velocity *velocity);
+sweep_motion velocity_as_motion(const plb_velocity *velocity);
 
 double wrap_angle(double radians);
 

@@ -1,6 +1,6 @@
 #include "host/io/cloud.h"
 
-#include "host/io/text.h"
+#include "plumbline/scan.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
                "files are read and written in the host's byte order");
@@ -18,17 +18,20 @@ plb_status plb_cloud_create(plb_context *context, plb_cloud **cloud) {
 void plb_cloud_destroy(plb_cloud *cloud) {
     if (!cloud)
         return;
-    for (int role = 0; role < CLASS_ROLES; role++)
-        free(cloud->classes[role].items);
-    free(cloud->records.items);
-    free(cloud->file.items);
-    free(cloud->unpacked.items);
+    for (int role = 0; role < WHOLE_ROLES; role++)
+        free(cloud->wholes[role].items);
+    void *arrays[] = {cloud->records.items, cloud->raw_times.items, cloud->times.items,
+                      cloud->crs.items,     cloud->file.items,      cloud->unpacked.items};
+    for (size_t n = 0; n < COUNT_OF(arrays); n++)
+        free(arrays[n]);
     free(cloud);
 }
 
 void cloud_clear(plb_cloud *cloud) {
     plb_points_init(&cloud->view, sizeof cloud->view);
     memset(cloud->has, 0, sizeof cloud->has);
+    cloud->crs.count = 0;
+    cloud->middle = 0;
 }
 
 plb_status cloud_shape(plb_cloud *cloud, const char *path, size_t count, plb_scalar scalar,
@@ -36,15 +39,18 @@ plb_status cloud_shape(plb_cloud *cloud, const char *path, size_t count, plb_sca
     if (count > PLB_MAX_CLOUD_POINTS)
         return FAIL(cloud->context, PLB_ERROR_LIMIT, "%s: %zu points are more than the limit of %d", path,
                     count, PLB_MAX_CLOUD_POINTS);
+    memmove(cloud->has, has, sizeof cloud->has);
+    cloud->has[ROLE_COLOUR] = has[ROLE_COLOUR] || (has[ROLE_RED] && has[ROLE_GREEN] && has[ROLE_BLUE]);
     size_t bytes = scalar == PLB_FLOAT64 ? sizeof(double) : sizeof(float);
-    bool has_room = ARRAY_RESIZE(&cloud->records, 4 * bytes * count);
-    for (int role = 0; role < CLASS_ROLES; role++)
-        has_room = has_room && (!has[ROLE_LABEL + role] || ARRAY_RESIZE(&cloud->classes[role], count));
+    bool has_room = ARRAY_RESIZE(&cloud->records, 4 * bytes * count) &&
+                    (!has[ROLE_TIME] || ARRAY_RESIZE(&cloud->raw_times, count));
+    for (int role = 0; role < WHOLE_ROLES; role++)
+        has_room = has_room && (!cloud->has[ROLE_LABEL + role] || ARRAY_RESIZE(&cloud->wholes[role], count));
     if (!has_room)
         return FAIL(cloud->context, PLB_ERROR_MEMORY, "%s: out of memory for %zu points", path, count);
+    size_t old = cloud->view.count < count ? cloud->view.count : count;
     if (!has[ROLE_INTENSITY])
-        memset(cloud->records.items, 0, cloud->records.count);
-    memcpy(cloud->has, has, sizeof cloud->has);
+        memset(cloud->records.items + 4 * bytes * old, 0, 4 * bytes * (count - old));
     cloud->view = (plb_points){.size = sizeof cloud->view,
                                .data = cloud->records.items,
                                .count = count,
@@ -54,72 +60,69 @@ plb_status cloud_shape(plb_cloud *cloud, const char *path, size_t count, plb_sca
     return PLB_OK;
 }
 
-static inline void store(plb_cloud *cloud, size_t i, field_role role, double value) {
-    void *records = cloud->records.items;
-    if (role >= ROLE_LABEL)
-        cloud->classes[role - ROLE_LABEL].items[i] = value >= 0 && value <= UINT32_MAX ? (uint32_t)value : 0;
-    else if (cloud->view.scalar == PLB_FLOAT64)
-        ((double *)records)[4 * i + role] = value;
-    else
-        ((float *)records)[4 * i + role] = (float)value;
+plb_status cloud_reserve_returns(plb_cloud *cloud, const char *path, size_t more) {
+    static const bool has[ROLE_COUNT] = {
+        true, true, true, [ROLE_INTENSITY] = true, [ROLE_RING] = true, [ROLE_TIME] = true};
+    size_t count = cloud->view.count;
+    if (count + more > PLB_MAX_SCAN_POINTS)
+        return FAIL(cloud->context, PLB_ERROR_LIMIT, "%s: a frame has more points than the limit of %d", path,
+                    PLB_MAX_SCAN_POINTS);
+    TRY(cloud_shape(cloud, path, count + more, PLB_FLOAT32, has));
+    cloud->view.count = count;
+    return PLB_OK;
+}
+
+static uint32_t whole_of(double value, uint32_t most) {
+    return value >= 0 && value <= most ? (uint32_t)value : 0;
 }
 
 void cloud_store(plb_cloud *cloud, size_t i, field_role role, double value) {
-    store(cloud, i, role, value);
+    void *records = cloud->records.items;
+    if (role <= ROLE_INTENSITY && cloud->view.scalar == PLB_FLOAT64) {
+        ((double *)records)[4 * i + role] = value;
+    } else if (role <= ROLE_INTENSITY) {
+        ((float *)records)[4 * i + role] = (float)value;
+    } else if (role <= ROLE_RING) {
+        cloud->wholes[role - ROLE_LABEL].items[i] = whole_of(value, UINT32_MAX);
+    } else if (role == ROLE_TIME) {
+        cloud->raw_times.items[i] = value;
+    } else if (role == ROLE_NANOSECONDS && cloud->has[ROLE_TIME]) {
+        cloud->raw_times.items[i] += 1e-9 * value;
+    } else if (role < ROLE_NANOSECONDS && cloud->has[ROLE_COLOUR]) {
+        uint32_t *colour = &cloud->wholes[ROLE_COLOUR - ROLE_LABEL].items[i];
+        *colour = (role == ROLE_RED ? 0 : *colour) | whole_of(value, 255) << 8 * (ROLE_BLUE - role);
+    }
 }
 
-field_role role_of_name(const char *name, size_t length) {
-    static const struct {
-        const char *name;
-        field_role role;
-    } known[] = {{"x", ROLE_X},         {"y", ROLE_Y},
-                 {"z", ROLE_Z},         {"intensity", ROLE_INTENSITY},
-                 {"label", ROLE_LABEL}, {"classification", ROLE_LAS_CLASS},
-                 {"rgb", ROLE_COLOUR},  {"rgba", ROLE_COLOUR}};
-    for (size_t n = 0; n < COUNT_OF(known); n++)
-        if (text_equals((text_span){name, length}, known[n].name))
-            return known[n].role;
-    return ROLE_NONE;
+double cloud_value(const plb_cloud *cloud, size_t i, field_role role) {
+    const void *records = cloud->records.items;
+    if (role <= ROLE_INTENSITY)
+        return cloud->view.scalar == PLB_FLOAT64 ? ((const double *)records)[4 * i + role]
+                                                 : ((const float *)records)[4 * i + role];
+    if (role <= ROLE_RING)
+        return cloud->wholes[role - ROLE_LABEL].items[i];
+    if (role == ROLE_TIME)
+        return cloud->raw_times.items[i];
+    return cloud->wholes[ROLE_COLOUR - ROLE_LABEL].items[i] >> 8 * (ROLE_BLUE - role) & 255;
 }
 
-static inline double field_value(const unsigned char *at, char type, size_t bytes) {
-    if (type == 'F' && bytes == sizeof(float)) {
-        float narrow;
-        memcpy(&narrow, at, sizeof narrow);
-        return narrow;
-    }
-    uint64_t bits = 0;
-    for (size_t k = 0; k < bytes; k++)
-        bits |= (uint64_t)at[k] << 8 * k;
-    if (type == 'F') {
-        double wide;
-        memcpy(&wide, &bits, sizeof wide);
-        return wide;
-    }
-    uint64_t sign = type == 'I' ? (uint64_t)1 << (8 * bytes - 1) % 64 : 0;
-    return bits & sign ? -(double)((~bits & (sign - 1)) + 1) : (double)bits;
-}
-
-plb_status cloud_fill_from_table(plb_cloud *cloud, const char *path, const unsigned char *table, size_t count,
-                                 const table_layout *layout) {
-    bool has[ROLE_COUNT];
-    plb_scalar scalar = PLB_FLOAT32;
-    for (int role = 0; role < ROLE_COUNT; role++) {
-        const field_place *field = &layout->roles[role];
-        has[role] = field->type != 0;
-        if (role <= ROLE_Z && field->bytes > (field->type == 'F' ? 4U : 2U))
-            scalar = PLB_FLOAT64;
-    }
-    TRY(cloud_shape(cloud, path, count, scalar, has));
-    for (int role = 0; role < ROLE_COUNT; role++) {
-        field_place field = layout->roles[role];
-        if (role == ROLE_COLOUR && field.bytes == sizeof(float))
-            field.type = 'U'; /* PCL calls its packed colour a float */
-        for (size_t i = 0; field.type && i < count; i++)
-            store(cloud, i, (field_role)role,
-                  field_value(table + field.offset + i * field.stride, field.type, field.bytes));
-    }
+plb_status cloud_set_crs(plb_cloud *cloud, const char *path, text_span crs) {
+    if (crs.length >= MAX_CRS_BYTES)
+        return FAIL(cloud->context, PLB_ERROR_LIMIT,
+                    "%s: its coordinate system's text is past the limit of %d bytes", path, MAX_CRS_BYTES);
+    if (!ARRAY_RESIZE(&cloud->crs, crs.length + 1))
+        return FAIL_MEMORY(cloud->context);
+    memcpy(cloud->crs.items, crs.start, crs.length);
+    cloud->crs.items[crs.length] = '\0';
     return PLB_OK;
+}
+
+const char *plb_cloud_crs(const plb_cloud *cloud) {
+    return cloud && cloud->crs.count > 1 ? cloud->crs.items : NULL;
+}
+
+const uint32_t *plb_cloud_rings(const plb_cloud *cloud) {
+    return cloud && cloud->has[ROLE_RING] ? cloud->wholes[ROLE_RING - ROLE_LABEL].items : NULL;
 }
 
 const plb_points *plb_cloud_points(const plb_cloud *cloud) {
@@ -127,10 +130,10 @@ const plb_points *plb_cloud_points(const plb_cloud *cloud) {
 }
 
 const uint32_t *plb_cloud_classes(const plb_cloud *cloud, plb_class_source source) {
-    for (int role = 0; cloud && role < CLASS_ROLES; role++)
+    for (int role = 0; cloud && role <= ROLE_COLOUR - ROLE_LABEL; role++)
         if (cloud->has[ROLE_LABEL + role] &&
             (source == PLB_CLASSES_AUTO || (int)source == PLB_CLASSES_LABEL + role))
-            return cloud->classes[role].items;
+            return cloud->wholes[role].items;
     return NULL;
 }
 

@@ -1,4 +1,4 @@
-/* Which reader takes which file. */
+/* Which reader and which writer take which file. */
 #include "host/io/cloud.h"
 
 #define MAX_CLOUD_FILE_BYTES ((size_t)32 << 30)
@@ -6,11 +6,22 @@
 typedef struct {
     const char *ending;
     plb_status (*read)(plb_cloud *, const char *path);
-    bool wants_contents;
+    plb_status (*print)(const plb_cloud *, const char *path, FILE *stream);
 } cloud_format;
 
 static const cloud_format *format_of(const char *path) {
-    static const cloud_format formats[] = {{".pcd", pcd_parse, true}, {".bin", kitti_bin_read, false}};
+    static const cloud_format formats[] = {{".pcd.bin", nuscenes_bin_parse, NULL},
+                                           {".bin", kitti_bin_read, kitti_bin_print},
+                                           {".pcd", pcd_parse, pcd_print},
+                                           {".ply", ply_parse, ply_print},
+                                           {".las", las_parse, las_print},
+                                           {".laz", las_parse, NULL},
+                                           {".xyz", xyz_parse, NULL},
+                                           {".pts", xyz_parse, NULL},
+                                           {".asc", xyz_parse, NULL},
+                                           {".csv", xyz_parse, NULL},
+                                           {".txt", xyz_parse, NULL},
+                                           {".tsv", xyz_parse, NULL}};
     for (size_t n = 0; n < COUNT_OF(formats); n++)
         if (path_ends_with(path, formats[n].ending))
             return &formats[n];
@@ -26,17 +37,59 @@ static plb_status read_cloud(plb_cloud *cloud, const char *path) {
     if (!format && !path_exists(path))
         return FAIL_ERRNO(cloud->context, path, "open");
     if (!format)
-        return FAIL(cloud->context, PLB_ERROR_FORMAT, "%s: not a known kind of cloud file (.pcd or .bin)",
-                    path);
-    if (format->wants_contents)
+        return CLOUD_REFUSE(cloud, path, "%s",
+                            "not a known kind of file; clouds end in .pcd, .ply, .las, .bin, .xyz or .csv, "
+                            "and recordings are pcap, bag, MCAP or .lvx");
+    if (format->read != kitti_bin_read) /* which reads straight into the records */
         TRY(file_read_all(cloud->context, path, MAX_CLOUD_FILE_BYTES, &cloud->file));
-    return format->read(cloud, path);
+    TRY(format->read(cloud, path));
+    return cloud_settle_times(cloud);
 }
 
 plb_status plb_cloud_read(plb_cloud *cloud, const char *path) {
     REQUIRE(cloud ? cloud->context : NULL, cloud && path);
+    cloud_clear(cloud);
     plb_status status = read_cloud(cloud, path);
     if (status != PLB_OK)
         cloud_clear(cloud);
+    return status;
+}
+
+int plb_cloud_can_write(const char *path) {
+    return path && format_of(path) && format_of(path)->print;
+}
+
+static plb_status cloud_print(const plb_cloud *cloud, const char *path, FILE *stream) {
+    if (!plb_cloud_can_write(path))
+        return FAIL(cloud->context, PLB_ERROR_ARGUMENT,
+                    "%s: clouds can be written as .pcd, .ply, .las or .bin", path);
+    return format_of(path)->print(cloud, path, stream);
+}
+
+plb_status plb_cloud_write(const plb_cloud *cloud, const char *path) {
+    REQUIRE(cloud ? cloud->context : NULL, cloud && path);
+    draft_file draft;
+    TRY(draft_open(cloud->context, path, &draft));
+    plb_status status = cloud_print(cloud, path, draft.stream);
+    status = status == PLB_OK ? draft_commit(cloud->context, &draft) : status;
+    draft_discard(&draft);
+    return status;
+}
+
+plb_status draft_folder_write_cloud(plb_context *context, const draft_folder *folder, const char *stem,
+                                    const char *ending, const plb_cloud *cloud) {
+    path_text name;
+    TRY(path_format(context, &name, "%s/%s%s", folder->path.text, stem, ending));
+    char *bytes = NULL;
+    size_t count = 0;
+    FILE *stream = open_memstream(&bytes, &count);
+    if (!stream)
+        return FAIL_MEMORY(context);
+    plb_status status = cloud_print(cloud, name.text, stream);
+    bool has_failed = ferror(stream);
+    if ((fclose(stream) != 0 || has_failed) && status == PLB_OK)
+        status = FAIL_MEMORY(context);
+    status = status == PLB_OK ? draft_folder_write(context, folder, stem, ending, bytes, count) : status;
+    free(bytes);
     return status;
 }

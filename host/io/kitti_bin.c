@@ -1,7 +1,7 @@
-/* KITTI's scans, four floats a point, and SemanticKITTI's labels, one integer a point. */
+/* Files with no header: KITTI's scans, four floats a point; nuScenes', five; and SemanticKITTI's labels. */
 #include <unistd.h>
 
-#include "host/io/cloud.h"
+#include "host/io/table.h"
 
 static plb_status read_points(plb_cloud *cloud, const char *path, int descriptor, size_t bytes) {
     const size_t record = 4 * sizeof(float);
@@ -17,9 +17,9 @@ static plb_status read_labels(plb_cloud *cloud, const char *path, int descriptor
     if (bytes != cloud->view.count * sizeof(uint32_t))
         return FAIL(cloud->context, PLB_ERROR_FORMAT, "%s: has %zu bytes, but its scan's %zu points need %zu",
                     path, bytes, cloud->view.count, cloud->view.count * sizeof(uint32_t));
-    if (!ARRAY_RESIZE(&cloud->classes[0], cloud->view.count))
+    if (!ARRAY_RESIZE(&cloud->wholes[0], cloud->view.count))
         return FAIL_MEMORY(cloud->context);
-    TRY(file_read_at(cloud->context, path, descriptor, 0, cloud->classes[0].items, bytes));
+    TRY(file_read_at(cloud->context, path, descriptor, 0, cloud->wholes[0].items, bytes));
     cloud->has[ROLE_LABEL] = true;
     return PLB_OK;
 }
@@ -40,4 +40,30 @@ plb_status kitti_bin_read(plb_cloud *cloud, const char *path) {
 
 plb_status cloud_read_labels(plb_cloud *cloud, const char *path) {
     return with_file(cloud, path, read_labels);
+}
+
+plb_status nuscenes_bin_parse(plb_cloud *cloud, const char *path) {
+    const table_layout layout = {
+        .roles = {{'F', 4, 0}, {'F', 4, 4}, {'F', 4, 8}, {'F', 4, 12}, [ROLE_RING] = {'F', 4, 16}},
+        .record_bytes = 20};
+    if (cloud->file.count % layout.record_bytes)
+        return CLOUD_REFUSE(
+            cloud, path, "cut short, or not a nuScenes scan: %zu bytes are no whole number of 20-byte points",
+            cloud->file.count);
+    return table_read_bytes(cloud, path, cloud->file.items, cloud->file.count / layout.record_bytes, &layout);
+}
+
+plb_status kitti_bin_print(const plb_cloud *cloud, const char *path, FILE *stream) {
+    static const written_field fields[] = {
+        {ROLE_X, "", 'F', 4}, {ROLE_Y, "", 'F', 4}, {ROLE_Z, "", 'F', 4}, {ROLE_INTENSITY, "", 'F', 4}};
+    for (size_t i = 0; i < cloud->view.count; i++)
+        for (field_role role = ROLE_X; role <= ROLE_Z; role++)
+            if (fabs(cloud_value(cloud, i, role) - (float)cloud_value(cloud, i, role)) > 1e-3)
+                return FAIL(
+                    cloud->context, PLB_ERROR_LIMIT,
+                    "%s: .bin holds floats, which would move the coordinate %.3f by over a millimetre; "
+                    "write .pcd, .ply or .las",
+                    path, cloud_value(cloud, i, role));
+    table_print_bytes(cloud, fields, COUNT_OF(fields), stream);
+    return PLB_OK;
 }

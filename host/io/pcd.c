@@ -1,8 +1,7 @@
 /* The Point Cloud Library's format: ascii, binary and binary_compressed. */
 #include <lzf.h>
 
-#include "host/io/cloud.h"
-#include "host/io/text.h"
+#include "host/io/table.h"
 
 enum {
     MAX_VALUES_PER_FIELD = 65536,
@@ -29,13 +28,11 @@ typedef struct {
     text_cursor cursor;
     text_span lines[KEY_TOTAL]; /* what follows each key */
     table_layout layout;
-    size_t columns[ROLE_COUNT]; /* each role's place among a text row's values */
-    size_t record_bytes, row_values;
+
     size_t points;
 } pcd_reader;
 
-#define REFUSE(reader, format, ...) \
-    FAIL((reader)->cloud->context, PLB_ERROR_FORMAT, "%s: " format, (reader)->path, __VA_ARGS__)
+#define REFUSE(reader, ...) CLOUD_REFUSE((reader)->cloud, (reader)->path, __VA_ARGS__)
 
 static plb_status read_header_lines(pcd_reader *reader) {
     static const char *const keys[KEY_TOTAL] = {"FIELDS", "SIZE",   "TYPE",    "COUNT",     "WIDTH",
@@ -70,18 +67,12 @@ static plb_status read_field(pcd_reader *reader, text_span name) {
     uint64_t bytes;
     uint64_t count;
     if (!text_to_count(field_word(reader, KEY_SIZE, "4"), 8, &bytes) || !bytes || bytes & (bytes - 1) ||
-        (type != 'I' && type != 'U' && (type != 'F' || bytes < 4)))
+        (type != 'I' && type != 'U' && (type != 'F' || (bytes < 4 && role_of_name(name) != ROLE_NONE))))
         return REFUSE(reader, "field '%s' has no valid SIZE and TYPE", text_quote(name).text);
     if (!text_to_count(field_word(reader, KEY_COUNT, "1"), MAX_VALUES_PER_FIELD, &count))
         return REFUSE(reader, "field '%s' has no COUNT from 0 to %d", text_quote(name).text,
                       MAX_VALUES_PER_FIELD);
-    field_role role = role_of_name(name.start, name.length);
-    if (role != ROLE_NONE && count == 1 && !reader->layout.roles[role].type) {
-        reader->layout.roles[role] = (field_place){(char)type, bytes, reader->record_bytes, 0};
-        reader->columns[role] = reader->row_values;
-    }
-    reader->record_bytes += bytes * count;
-    reader->row_values += count;
+    table_add_field(&reader->layout, name, (char)type, bytes, count);
     return PLB_OK;
 }
 
@@ -96,10 +87,7 @@ static plb_status read_fields(pcd_reader *reader) {
     for (header_key key = KEY_SIZE; key <= KEY_COUNT; key++)
         if (field_word(reader, key, "").length)
             return REFUSE(reader, "SIZE, TYPE or COUNT has more entries than the %zu FIELDS", fields);
-    for (int role = ROLE_X; role <= ROLE_Z; role++)
-        if (!reader->layout.roles[role].type)
-            return REFUSE(reader, "has no field '%c'", "xyz"[role]);
-    return PLB_OK;
+    return table_check_axes(reader->cloud, reader->path, &reader->layout);
 }
 
 static plb_status read_point_count(pcd_reader *reader) {
@@ -128,47 +116,9 @@ static size_t bytes_left(const pcd_reader *reader) {
     return (size_t)(reader->cursor.end - reader->cursor.at);
 }
 
-/* A declared float is rounded as other readers round it, unless that would cost half a millimetre. */
-static double text_value(const field_place *field, field_role role, double value) {
-    if (field->type != 'F' || field->bytes != sizeof(float))
-        return value;
-    if (role == ROLE_COLOUR)
-        return value >= 1 && value == floor(value) && value <= UINT32_MAX ? value : float_bits((float)value);
-    return fabs(value) < 8192 ? (float)value : value;
-}
-
-static plb_status read_text_row(pcd_reader *reader, text_span line, size_t i) {
-    size_t column = 0;
-    for (text_span word; text_next_word(&line, &word); column++)
-        for (field_role role = 0; role < ROLE_COUNT; role++) {
-            if (!reader->layout.roles[role].type || reader->columns[role] != column)
-                continue;
-            double value;
-            if (!text_to_number(word, &value))
-                return REFUSE(reader, "line %zu: '%s' is not a number", reader->cursor.line,
-                              text_quote(word).text);
-            cloud_store(reader->cloud, i, role, text_value(&reader->layout.roles[role], role, value));
-        }
-    if (column != reader->row_values)
-        return REFUSE(reader, "line %zu has %zu values, but the header describes %zu", reader->cursor.line,
-                      column, reader->row_values);
-    return PLB_OK;
-}
-
 static plb_status read_text(pcd_reader *reader) {
-    if (reader->points > (bytes_left(reader) + 1) / (2 * reader->row_values))
-        return REFUSE(reader, "cut short: %zu bytes cannot hold the header's %zu points", bytes_left(reader),
-                      reader->points);
-    bool has[ROLE_COUNT];
-    for (int role = 0; role < ROLE_COUNT; role++)
-        has[role] = reader->layout.roles[role].type != 0;
-    TRY(cloud_shape(reader->cloud, reader->path, reader->points, PLB_FLOAT64, has));
+    TRY(table_read_text(reader->cloud, reader->path, &reader->cursor, reader->points, &reader->layout));
     text_span line;
-    for (size_t i = 0; i < reader->points; i++) {
-        if (!text_next_line(&reader->cursor, &line))
-            return REFUSE(reader, "cut short: has %zu of the header's %zu points", i, reader->points);
-        TRY(read_text_row(reader, line, i));
-    }
     if (text_next_line(&reader->cursor, &line))
         return REFUSE(reader, "line %zu: more points than the header's %zu", reader->cursor.line,
                       reader->points);
@@ -176,42 +126,39 @@ static plb_status read_text(pcd_reader *reader) {
 }
 
 static plb_status read_binary(pcd_reader *reader) {
-    size_t needed = reader->points * reader->record_bytes;
+    size_t needed = reader->points * reader->layout.record_bytes;
     if (needed > bytes_left(reader))
         return REFUSE(reader, "cut short: the header's %zu points need %zu bytes, and %zu follow it",
                       reader->points, needed, bytes_left(reader));
     /* PCL pads its files with zeros. Anything else means that the header counts too few. */
     size_t extra = bytes_left(reader) - needed;
-    for (size_t k = 0; extra >= reader->record_bytes && k < extra; k++)
+    for (size_t k = 0; extra >= reader->layout.record_bytes && k < extra; k++)
         if (reader->cursor.at[needed + k])
             return REFUSE(reader, "%zu bytes of data follow the header's %zu points", extra, reader->points);
-    for (int role = 0; role < ROLE_COUNT; role++)
-        reader->layout.roles[role].stride = reader->record_bytes;
-    return cloud_fill_from_table(reader->cloud, reader->path, (const unsigned char *)reader->cursor.at,
-                                 reader->points, &reader->layout);
+
+    return table_read_bytes(reader->cloud, reader->path, (const unsigned char *)reader->cursor.at,
+                            reader->points, &reader->layout);
 }
 
 static plb_status read_compressed(pcd_reader *reader) {
     if (!reader->points)
-        return cloud_fill_from_table(reader->cloud, reader->path, NULL, 0, &reader->layout);
+        return table_read_bytes(reader->cloud, reader->path, NULL, 0, &reader->layout);
     uint32_t sizes[2] = {UINT32_MAX, 0}; /* packed, unpacked */
     if (bytes_left(reader) >= sizeof sizes)
         memcpy(sizes, reader->cursor.at, sizeof sizes);
     if (sizeof sizes + sizes[0] > bytes_left(reader))
         return REFUSE(reader, "cut short: only %zu bytes of its compressed data are there",
                       bytes_left(reader));
-    if (sizes[1] != reader->points * reader->record_bytes || sizes[1] > (size_t)sizes[0] * MAX_LZF_RATIO)
+    if (sizes[1] != reader->points * reader->layout.record_bytes ||
+        sizes[1] > (size_t)sizes[0] * MAX_LZF_RATIO)
         return REFUSE(reader, "its compressed data does not match the header's %zu points", reader->points);
     byte_array *table = &reader->cloud->unpacked;
     if (!ARRAY_RESIZE(table, sizes[1]))
         return FAIL(reader->cloud->context, PLB_ERROR_MEMORY, "%s: out of memory", reader->path);
     if (lzf_decompress(reader->cursor.at + sizeof sizes, sizes[0], table->items, sizes[1]) != sizes[1])
         return REFUSE(reader, "%s", "its compressed data is damaged");
-    for (int role = 0; role < ROLE_COUNT; role++) { /* stored field by field */
-        reader->layout.roles[role].offset *= reader->points;
-        reader->layout.roles[role].stride = reader->layout.roles[role].bytes;
-    }
-    return cloud_fill_from_table(reader->cloud, reader->path, table->items, reader->points, &reader->layout);
+    reader->layout.is_by_field = true;
+    return table_read_bytes(reader->cloud, reader->path, table->items, reader->points, &reader->layout);
 }
 
 plb_status pcd_parse(plb_cloud *cloud, const char *path) {
@@ -229,4 +176,26 @@ plb_status pcd_parse(plb_cloud *cloud, const char *path) {
     if (text_equals(encoding, "binary_compressed"))
         return read_compressed(&reader);
     return REFUSE(&reader, "DATA is '%s', not ascii, binary or binary_compressed", text_quote(encoding).text);
+}
+
+plb_status pcd_print(const plb_cloud *cloud, const char *path, FILE *stream) {
+    (void)path;
+    written_field fields[ROLE_COUNT];
+    size_t count = table_written_fields(cloud, true, fields);
+    fputs("VERSION 0.7\nFIELDS", stream);
+    for (size_t n = 0; n < count; n++)
+        fprintf(stream, " %s", fields[n].name);
+    fputs("\nSIZE", stream);
+    for (size_t n = 0; n < count; n++)
+        fprintf(stream, " %zu", fields[n].bytes);
+    fputs("\nTYPE", stream);
+    for (size_t n = 0; n < count; n++) /* PCL calls its packed colour a float */
+        fprintf(stream, " %c", fields[n].role == ROLE_COLOUR ? 'F' : fields[n].type);
+    fputs("\nCOUNT", stream);
+    for (size_t n = 0; n < count; n++)
+        fputs(" 1", stream);
+    fprintf(stream, "\nWIDTH %zu\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS %zu\nDATA binary\n",
+            cloud->view.count, cloud->view.count);
+    table_print_bytes(cloud, fields, count, stream);
+    return PLB_OK;
 }

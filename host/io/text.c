@@ -2,6 +2,7 @@
 
 #include <locale.h>
 #include <strings.h>
+#include <time.h>
 
 enum {
     MAX_ROW_FIELDS = 32
@@ -13,26 +14,36 @@ plb_status text_read(plb_context *context, const char *path, byte_array *text) {
     return PLB_OK;
 }
 
-void text_decode(byte_array *text) {
-    unsigned char *bytes = text->items;
-    if (text->count >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0) {
-        text->count -= 3;
-        memmove(bytes, bytes + 3, text->count);
-        return;
-    }
-    if (text->count < 4)
-        return;
+text_encoding text_encoding_of(const unsigned char *bytes, size_t count) {
+    if (count >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0)
+        return (text_encoding){3, false, false};
+    if (count < 4)
+        return (text_encoding){0, false, false};
     bool marked = memcmp(bytes, "\xFF\xFE", 2) == 0 || memcmp(bytes, "\xFE\xFF", 2) == 0;
     bool little = marked ? bytes[0] == 0xFF : bytes[0] && !bytes[1] && bytes[2] && !bytes[3];
     bool big = marked ? bytes[0] == 0xFE : !bytes[0] && bytes[1] && !bytes[2] && bytes[3];
-    if (!little && !big)
-        return;
-    size_t length = 0;
-    for (size_t at = marked ? 2 : 0; at + 1 < text->count; at += 2) {
-        unsigned unit = bytes[at + big] | (unsigned)bytes[at + little] << 8;
-        bytes[length++] = unit < 128 ? (unsigned char)unit : '?';
+    return (text_encoding){marked ? 2 : 0, little || big, big};
+}
+
+size_t text_narrow(text_encoding encoding, unsigned char *to, const unsigned char *from, size_t count) {
+    if (!encoding.is_wide) {
+        if (to != from)
+            memmove(to, from, count);
+        return count;
     }
-    text->count = length;
+    for (size_t n = 0; n < count / 2; n++) {
+        unsigned unit = from[2 * n + encoding.is_big_endian] | (unsigned)from[2 * n + !encoding.is_big_endian]
+                                                                   << 8;
+        to[n] = unit < 128 ? (unsigned char)unit : '?';
+    }
+    return count / 2;
+}
+
+void text_decode(byte_array *text) {
+    text_encoding encoding = text_encoding_of(text->items, text->count);
+    text->count = text_narrow(encoding, text->items, text->items + encoding.mark_bytes,
+                              text->count - encoding.mark_bytes);
+    text->items[text->count] = 0;
 }
 
 text_cursor text_cursor_over(const void *text, size_t bytes) {
@@ -91,10 +102,22 @@ bool text_next_word(text_span *rest, text_span *word) {
     return word->length > 0;
 }
 
+/* As in "X (m)" or a date and time, which only tabs can part from their neighbours. */
+static bool has_words_with_blanks(text_span line) {
+    for (size_t i = 0; i < line.length; i++)
+        if (line.start[i] == ':' || (line.start[i] >= 'A' && !strchr("eEnNaAiIfF", line.start[i])))
+            return true;
+    return false;
+}
+
 /* ' ' stands for runs of blanks. Commas are decimal only in a row of numbers that blanks part. */
 static char separator_of(text_span line) {
     if (memchr(line.start, ';', line.length))
         return ';';
+    if (!memchr(line.start, ',', line.length) && !memchr(line.start, '\t', line.length))
+        return ' ';
+    if (memchr(line.start, '\t', line.length) && has_words_with_blanks(line))
+        return '\t';
     if (!memchr(line.start, ',', line.length))
         return ' ';
     size_t words = 0;
@@ -193,6 +216,69 @@ bool text_to_count(text_span word, uint64_t most, uint64_t *value) {
 
 bool text_equals(text_span word, const char *expected) {
     return word.length == strlen(expected) && strncasecmp(word.start, expected, word.length) == 0;
+}
+
+bool text_is_one_of(text_span word, const char *choices) {
+    text_span rest = {choices, strlen(choices)};
+    for (text_span choice; text_next_word(&rest, &choice);)
+        if (choice.length == word.length && strncasecmp(word.start, choice.start, word.length) == 0)
+            return true;
+    return false;
+}
+
+text_span text_column_name(text_span heading) {
+    const char *start = heading.start;
+    const char *end = start + heading.length;
+    while (start < end && (*start == '/' || *start == '%'))
+        start++;
+    const char *stop = start;
+    while (stop < end && *stop != '(' && *stop != '[')
+        stop++;
+    return trimmed(start, stop);
+}
+
+/* A run of exactly so many digits. */
+static bool take_digits(text_span *rest, size_t digits, int *value) {
+    uint64_t number;
+    if (rest->length < digits || !text_to_count((text_span){rest->start, digits}, 9999, &number))
+        return false;
+    *value = (int)number;
+    size_t used = digits + (rest->length > digits); /* with the separator after it */
+    *rest = (text_span){rest->start + used, rest->length - used};
+    return true;
+}
+
+double seconds_at_midnight(int year, int month, int day) {
+    return (double)timegm(&(struct tm){.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day});
+}
+
+bool text_to_time(text_span word, double *seconds) {
+    if (text_to_number(word, seconds)) {
+        for (int step = 0; step < 3 && fabs(*seconds) > 1e11;
+             step++) /* milli, micro or nanoseconds since 1970 */
+            *seconds /= 1000;
+        return fabs(*seconds) <= 1e11;
+    }
+    int parts[5];
+    for (int n = 0; n < 5; n++)
+        if (!take_digits(&word, n ? 2 : 4, &parts[n]))
+            return false;
+    size_t length = 0;
+    while (length < word.length && !strchr("Zz+-", word.start[length]))
+        length++;
+    text_span zone = {word.start + length, word.length - length};
+    int zone_parts[2] = {0, 0};
+    int zone_sign = zone.length && zone.start[0] == '-' ? -1 : 1;
+    if (zone.length > 1 &&
+        !(zone.length == 6 && take_digits(&(text_span){zone.start + 1, 2}, 2, &zone_parts[0]) &&
+          take_digits(&(text_span){zone.start + 4, 2}, 2, &zone_parts[1])))
+        return false;
+    if (!text_to_number((text_span){word.start, length}, seconds) || !(*seconds >= 0 && *seconds < 61) ||
+        parts[1] > 12)
+        return false;
+    *seconds += seconds_at_midnight(parts[0], parts[1], parts[2]) +
+                60.0 * (60 * parts[3] + parts[4] - zone_sign * (60 * zone_parts[0] + zone_parts[1]));
+    return true;
 }
 
 text_excerpt text_quote(text_span word) {

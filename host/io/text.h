@@ -24,6 +24,15 @@ plb_status text_read(plb_context *context, const char *path, byte_array *text);
 /* Drops a byte-order mark, and narrows UTF-16, whose characters beyond ASCII become '?'. */
 void text_decode(byte_array *text);
 
+typedef struct {
+    size_t mark_bytes;
+    bool is_wide, is_big_endian;
+} text_encoding;
+
+/* The two halves of `text_decode`: a look at the first four bytes, and the rest in pieces. */
+text_encoding text_encoding_of(const unsigned char *bytes, size_t count);
+size_t text_narrow(text_encoding encoding, unsigned char *to, const unsigned char *from, size_t count);
+
 text_cursor text_cursor_over(const void *text, size_t bytes);
 
 /* The next line that is neither blank nor a # comment, trimmed. Lines end in LF, CRLF or CR. */
@@ -44,6 +53,14 @@ bool text_to_count(text_span word, uint64_t most, uint64_t *value);
 
 /* Ignores letter case. */
 bool text_equals(text_span word, const char *expected);
+bool text_is_one_of(text_span word, const char *blank_separated_choices);
+
+/* A heading without its unit: "X (m)" and "//X" give "X". */
+text_span text_column_name(text_span heading);
+
+/* Seconds, or a count of smaller units since 1970, or an ISO 8601 date and time, by default in UTC. */
+bool text_to_time(text_span word, double *seconds);
+double seconds_at_midnight(int year, int month, int day);
 
 /* For messages: the first few characters, made printable. */
 typedef struct {

@@ -19,7 +19,7 @@ typedef struct {
     uint64_t file_bytes;
     uint64_t directory_offset;   /* the directory and then the notes end the file */
     uint64_t directory_checksum; /* of both */
-    uint64_t note_bytes;
+    uint64_t note_bytes;         /* texts of the form key=value, each ending in a zero byte */
     uint64_t points, ground_points, vegetation_points, landmarks;
     double min[3], max[3], mean[3];
     uint64_t reserved[12];

@@ -54,7 +54,8 @@ static plb_status check_directory(plb_context *context, plb_map *map) {
                 bytes - header->note_bytes == header->tile_count * sizeof(tile_entry);
     if (good) {
         map->directory = (const void *)(map->bytes + header->directory_offset);
-        good = header->directory_checksum == map_checksum(map->directory, bytes);
+        good = header->directory_checksum == map_checksum(map->directory, bytes) &&
+               (!header->note_bytes || !map->bytes[map->byte_count - 1]);
     }
     for (uint32_t n = 0; good && n < header->tile_count; n++)
         good = entry_is_sane(map, &map->directory[n]);
@@ -150,4 +151,12 @@ void plb_map_summarize(const plb_map *map, plb_map_summary *summary) {
     memcpy(ours.max, header->max, sizeof ours.max);
     memcpy(ours.mean, header->mean, sizeof ours.mean);
     sized_write(summary, &ours);
+}
+
+const char *plb_map_crs(const plb_map *map) {
+    const char *end = map ? (const char *)map->bytes + map->byte_count : NULL;
+    for (const char *note = map ? end - map->header->note_bytes : NULL; note != end; note += strlen(note) + 1)
+        if (strncmp(note, "crs=", 4) == 0)
+            return note + 4;
+    return NULL;
 }

@@ -67,3 +67,33 @@ plb_status plb_map_visit_landmarks(plb_context *context, const plb_map *map, con
     }
     return PLB_OK;
 }
+
+static plb_status ground_at(plb_context *context, const plb_map *map, double x, double y, double *z) {
+    double tile_x = floor(x / TILE_METRES);
+    double tile_y = floor(y / TILE_METRES);
+    const tile_entry *entry = map_find_tile(map, (int)tile_x, (int)tile_y);
+    const unsigned char *bytes;
+    if (!entry)
+        return PLB_OK;
+    TRY(map_tile_bytes(context, map, entry, &bytes));
+    int column = min_int((int)((x - tile_x * TILE_METRES) / RASTER_CELL), RASTER_SIDE - 1);
+    int row = min_int((int)((y - tile_y * TILE_METRES) / RASTER_CELL), RASTER_SIDE - 1);
+    int centimetres = tile_view_at(entry, bytes).ground[row * RASTER_SIDE + column];
+    *z = centimetres == RASTER_UNKNOWN ? NAN : entry->z + 0.01 * centimetres;
+    return PLB_OK;
+}
+
+plb_status plb_map_ground_height(plb_context *context, const plb_map *map, double x, double y, double *z) {
+    enum {
+        RINGS = 10,
+        SPOKES = 16,
+        RING_METRES = 3
+    };
+    REQUIRE(context, context && map && z && fabs(x) < 2e8 && fabs(y) < 2e8);
+    *z = NAN;
+    for (int ring = 0; ring <= RINGS; ring++)
+        for (int spoke = 0; spoke < (ring ? SPOKES : 1) && isnan(*z); spoke++)
+            TRY(ground_at(context, map, x + ring * RING_METRES * cos(2 * PI * spoke / SPOKES),
+                          y + ring * RING_METRES * sin(2 * PI * spoke / SPOKES), z));
+    return PLB_OK;
+}

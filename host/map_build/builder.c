@@ -3,6 +3,7 @@
 #include "host/core/points.h"
 #include "host/core/pose_math.h"
 #include "host/map_build/writer.h"
+#include "host/positions/geo.h"
 
 struct plb_map_builder {
     plb_context *context;
@@ -10,7 +11,20 @@ struct plb_map_builder {
     class_rules rules;
     voxel_store store;
     plb_map_builder_counts counts;
+    char *crs;
+    bool crs_is_given;
 };
+
+static plb_status adopt_crs(plb_map_builder *builder, const char *owner, const char *crs) {
+    if (builder->crs && !geo_is_same_crs(builder->crs, crs))
+        return FAIL(builder->context, PLB_ERROR_FORMAT,
+                    "%s is in '%.60s', but those before it are in '%.60s'", owner, crs, builder->crs);
+    if (builder->crs)
+        return PLB_OK;
+    TRY(geo_check_map_crs(builder->context, owner, crs));
+    builder->crs = strdup(crs);
+    return builder->crs ? PLB_OK : FAIL_MEMORY(builder->context);
+}
 
 void plb_map_builder_options_init(plb_map_builder_options *options, size_t size) {
     sized_init(options, size, &(plb_map_builder_options){.min_range = 2, .max_range = 100}, sizeof *options);
@@ -33,12 +47,17 @@ plb_status plb_map_builder_create(plb_context *context, const plb_map_builder_op
                     "the least range must be at least 0, and below the greatest");
     plb_status status =
         made.options.class_file ? class_rules_read(context, made.options.class_file, &made.rules) : PLB_OK;
+    made.crs_is_given = made.options.crs != NULL;
+    if (status == PLB_OK && made.options.crs)
+        status = adopt_crs(&made, "the map", made.options.crs);
     if (status == PLB_OK && !(*builder = malloc(sizeof made)))
         status = FAIL_MEMORY(context);
-    if (status == PLB_OK)
+    if (status == PLB_OK) {
         **builder = made;
-    else
+    } else {
         free(made.rules.items);
+        free(made.crs);
+    }
     return status;
 }
 
@@ -47,6 +66,7 @@ void plb_map_builder_destroy(plb_map_builder *builder) {
         return;
     voxel_store_free(&builder->store);
     free(builder->rules.items);
+    free(builder->crs);
     free(builder);
 }
 
@@ -104,10 +124,26 @@ static plb_class_source choose_source(const plb_map_builder *builder, const plb_
     return is_legend ? PLB_CLASSES_COLOUR : PLB_CLASSES_NONE;
 }
 
+/* With no coordinate system to say so: less than a unit across, and metres high. */
+static bool looks_like_degrees(const plb_cloud *cloud) {
+    plb_cloud_summary extent = {.size = sizeof extent};
+    plb_cloud_summarize(cloud, &extent);
+    double across = fmax(extent.max[0] - extent.min[0], extent.max[1] - extent.min[1]);
+    return across < 0.5 && extent.max[2] - extent.min[2] > 20 * across &&
+           fmax(fabs(extent.mean[0]), fabs(extent.mean[1])) <= 360 &&
+           fmin(fabs(extent.mean[0]), fabs(extent.mean[1])) <= 90;
+}
+
 plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb_cloud *cloud,
                                      const plb_pose *T_map_sensor) {
     static const char *const fields[] = {"", "label", "classification", "colour"};
     REQUIRE(builder ? builder->context : NULL, builder && cloud);
+    if (!T_map_sensor && plb_cloud_crs(cloud) && !builder->crs_is_given)
+        TRY(adopt_crs(builder, "the cloud", plb_cloud_crs(cloud)));
+    if (!T_map_sensor && looks_like_degrees(cloud))
+        return FAIL(builder->context, PLB_ERROR_FORMAT,
+                    "the cloud's x and y seem to be degrees, in which shapes and distances are distorted; "
+                    "project it into metres first, for example to its UTM zone");
     plb_class_source source = choose_source(builder, cloud);
     const uint32_t *classes = plb_cloud_classes(cloud, source);
     if (!classes && source != PLB_CLASSES_NONE)
@@ -120,7 +156,7 @@ plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb_cloud *
 
 plb_status plb_map_builder_write(plb_map_builder *builder, const char *path) {
     REQUIRE(builder ? builder->context : NULL, builder && path);
-    return map_write(builder->context, &builder->store, path, &builder->counts.strays);
+    return map_write(builder->context, &builder->store, builder->crs, path, &builder->counts.strays);
 }
 
 void plb_map_builder_count(const plb_map_builder *builder, plb_map_builder_counts *counts) {

@@ -67,7 +67,7 @@ static bool write_tiles(map_writer *writer, const voxel_store *store, int thread
 }
 
 static plb_status write_all(plb_context *context, map_writer *writer, const voxel_store *store,
-                            const char *path) {
+                            const char *crs, const char *path) {
     TRY(draft_open(context, path, &writer->draft));
     FILE *stream = writer->draft.stream;
     map_header *header = &writer->header;
@@ -78,7 +78,13 @@ static plb_status write_all(plb_context *context, map_writer *writer, const voxe
     if (!header->points)
         return FAIL(context, PLB_ERROR_FORMAT, "%s: the input has too few usable points for a map", path);
 
-    size_t directory_bytes = writer->directory.count * sizeof(tile_entry);
+    /* The notes go in the directory's own memory, after it, so that one checksum covers both. */
+    size_t entries = writer->directory.count;
+    header->note_bytes = crs ? strlen("crs=") + strlen(crs) + 1 : 0;
+    if (!ARRAY_RESERVE(&writer->directory, entries + header->note_bytes / sizeof(tile_entry) + 1))
+        return FAIL_MEMORY(context);
+    snprintf((char *)(writer->directory.items + entries), header->note_bytes, "crs=%s", crs ? crs : "");
+    size_t directory_bytes = entries * sizeof(tile_entry) + header->note_bytes;
     fwrite(writer->directory.items, 1, directory_bytes, stream);
     memcpy(header->magic, MAP_MAGIC, sizeof header->magic);
     header->version = MAP_VERSION;
@@ -94,12 +100,13 @@ static plb_status write_all(plb_context *context, map_writer *writer, const voxe
     return draft_commit(context, &writer->draft);
 }
 
-plb_status map_write(plb_context *context, const voxel_store *store, const char *path, uint64_t *strays) {
+plb_status map_write(plb_context *context, const voxel_store *store, const char *crs, const char *path,
+                     uint64_t *strays) {
     *strays = 0;
     for (size_t n = 0; n < store->tiles.count; n++)
         *strays += store->tiles.items[n].count < FEWEST_TILE_VOXELS ? store->tiles.items[n].count : 0;
     map_writer writer = {0};
-    plb_status status = write_all(context, &writer, store, path);
+    plb_status status = write_all(context, &writer, store, crs, path);
     draft_discard(&writer.draft);
     free(writer.directory.items);
     return status;

@@ -4,7 +4,8 @@
 
 #include "host/map_build/voxels.h"
 
-/* Sets `strays` to the voxels that it left out. */
-plb_status map_write(plb_context *context, const voxel_store *store, const char *path, uint64_t *strays);
+/* Sets `strays` to the voxels that it left out. `crs` may be NULL. */
+plb_status map_write(plb_context *context, const voxel_store *store, const char *crs, const char *path,
+                     uint64_t *strays);
 
 #endif

@@ -35,8 +35,9 @@ plb_status plb_scan_create(plb_context *context, const plb_scan_options *options
 void plb_scan_destroy(plb_scan *scan) {
     if (!scan)
         return;
-    device_buffer *buffers[] = {&scan->coordinates, &scan->heights,      &scan->kinds,        &scan->objects,
-                                &scan->boxes,       &scan->object_count, &scan->census_buffer};
+    device_buffer *buffers[] = {&scan->coordinates,  &scan->deskewed,     &scan->heights,
+                                &scan->kinds,        &scan->objects,      &scan->boxes,
+                                &scan->object_count, &scan->census_buffer};
     for (size_t n = 0; n < COUNT_OF(buffers); n++)
         device_release(scan->context->dev, buffers[n]);
     free(scan);
@@ -44,6 +45,7 @@ void plb_scan_destroy(plb_scan *scan) {
 
 static void forget(plb_scan *scan) {
     scan->view.count = 0;
+    scan->times = NULL;
     scan->has_ground = false;
     scan->has_census = false;
 }
@@ -55,6 +57,11 @@ plb_status scan_wait(plb_scan *scan) {
     return status;
 }
 
+/* Keeps arrays that share a buffer aligned. */
+static size_t pitch_for(size_t count) {
+    return (count + 31) / 32 * 32;
+}
+
 plb_status plb_scan_set(plb_scan *scan, const plb_points *points) {
     REQUIRE(scan ? scan->context : NULL, scan);
     forget(scan);
@@ -64,8 +71,8 @@ plb_status plb_scan_set(plb_scan *scan, const plb_points *points) {
         return FAIL(scan->context, PLB_ERROR_LIMIT, "%zu points are more than the limit of %d for a scan",
                     view.count, PLB_MAX_SCAN_POINTS);
     device *dev = scan->context->dev;
-    size_t pitch = (view.count + 31) / 32 * 32; /* keeps all three arrays aligned */
-    float *coordinates = DEVICE_ARRAY(dev, &scan->coordinates, float, 3 * pitch);
+    size_t pitch = pitch_for(view.count);
+    float *coordinates = DEVICE_ARRAY(dev, &scan->coordinates, float, (view.times ? 4 : 3) * pitch);
     scan->view.height = DEVICE_ARRAY(dev, &scan->heights, float, view.count);
     scan->view.kind = DEVICE_ARRAY(dev, &scan->kinds, uint8_t, view.count);
     if (dev->fault)
@@ -79,13 +86,17 @@ plb_status plb_scan_set(plb_scan *scan, const plb_points *points) {
                       .min_range = (float)scan->options.min_range,
                       .x = coordinates,
                       .y = coordinates + pitch,
-                      .z = coordinates + 2 * pitch};
+                      .z = coordinates + 2 * pitch,
+                      .given_times = view.times,
+                      .times = view.times ? coordinates + 3 * pitch : NULL};
     device_import(dev, &job);
     scan->import = dev->last_import;
     scan->view.count = job.count;
     scan->view.x = job.x;
     scan->view.y = job.y;
     scan->view.z = job.z;
+    scan->as_imported = scan->view;
+    scan->times = job.times;
     return dev->fault ? scan_wait(scan) : PLB_OK;
 }
 
@@ -103,6 +114,30 @@ void scan_level(plb_scan *scan, const plb_pose *attitude) {
     device_ground(scan->context->dev, &(ground_job){scan->view, (int)(2 * SCAN_REACH / GROUND_CELL)});
     scan->has_ground = true;
     scan->up = up;
+}
+
+void scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
+    device *dev = scan->context->dev;
+    size_t pitch = pitch_for(plb_scan_length(scan));
+    float *moved = scan->times && velocity_is_sane(velocity)
+                       ? DEVICE_ARRAY(dev, &scan->deskewed, float, 3 * pitch)
+                       : NULL;
+    if (!moved)
+        return;
+    deskew_job job = {scan->as_imported, scan->times,      velocity_as_motion(velocity), moved,
+                      moved + pitch,     moved + 2 * pitch};
+    dev->calls->await_import(dev, scan->import);
+    device_deskew(dev, &job);
+    scan->view.x = job.x;
+    scan->view.y = job.y;
+    scan->view.z = job.z;
+    scan->has_ground = false;
+}
+
+plb_status plb_scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
+    REQUIRE(scan ? scan->context : NULL, scan && velocity && velocity_is_sane(velocity));
+    scan_deskew(scan, velocity);
+    return scan->context->dev->fault ? scan_wait(scan) : PLB_OK;
 }
 
 cluster_job scan_cluster(plb_scan *scan) {

@@ -18,15 +18,19 @@ struct plb_scan {
     plb_scan_options options;
     scan_view view;
     unsigned import; /* the device's number for it */
+    scan_view as_imported;
+    const float *times; /* on the device, or NULL */
     bool has_ground;
     vec3 up; /* in the sensor's frame, when the ground was found */
-    device_buffer coordinates, heights, kinds, objects, boxes, object_count, census_buffer;
+    device_buffer coordinates, deskewed, heights, kinds, objects, boxes, object_count, census_buffer;
     bool has_census;
     ray_census census;
 };
 
 /* Levels the scan by a pose's rotation, and finds its ground unless it has for much the same tilt. */
 void scan_level(plb_scan *scan, const plb_pose *attitude);
+
+void scan_deskew(plb_scan *scan, const plb_velocity *velocity);
 
 /* Clusters a levelled scan. The job names the results, which are on the device. */
 cluster_job scan_cluster(plb_scan *scan);

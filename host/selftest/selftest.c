@@ -79,6 +79,7 @@ static plb_status make_scan(self_test *test, const test_case *wanted, scan_input
     plb_sweep_options options;
     plb_sweep_options_init(&options, sizeof options);
     options.lidar = wanted->lidar;
+    options.distorts = 1;
     TRY(plb_city_pose(test->city, 0, &input->truth));
     TRY(plb_city_sweep(test->city, &options, 0, test->cloud));
     const plb_points *sweep = plb_cloud_points(test->cloud);
@@ -89,6 +90,7 @@ static plb_status make_scan(self_test *test, const test_case *wanted, scan_input
                 : (plb_points){sizeof *view, NULL, count, 16, {0, 4, 8}, PLB_FLOAT32, PLB_MEMORY_HOST};
     if (!ARRAY_RESIZE(&test->records, count * view->stride))
         return FAIL_MEMORY(test->reference.context);
+    view->times = sweep->times; /* not each point's own, which does not matter here */
     view->data = memset(test->records.items, 0, test->records.count);
     for (size_t i = 0; i < count; i++) {
         double xyz[3];

@@ -17,10 +17,14 @@ typedef struct {
 static plb_status run_scan_stages(test_rig *rig, plb_scan *scan, const plb_pose *attitude) {
     const scan_view *view = &scan->view;
     size_t count = plb_scan_length(scan);
+    TRY(plb_scan_deskew(scan, &(plb_velocity){{0.5, 0.1, 0}, {0.01, 0, -0.02}}));
     TRY(plb_scan_find_ground(scan, attitude, NULL, NULL));
-    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->x, count));
-    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->y, count));
-    TRY(rig_fetch(rig, "import", 0, VALUE_FLOAT, view->z, count));
+    for (int moved = 0; moved < 2; moved++) {
+        const scan_view *points = moved ? view : &scan->as_imported;
+        const float *const axes[] = {points->x, points->y, points->z};
+        for (int axis = 0; axis < 3; axis++)
+            TRY(rig_fetch(rig, moved ? "deskew" : "import", 0, VALUE_FLOAT, axes[axis], count));
+    }
     TRY(rig_fetch(rig, "ground", METRES, VALUE_U8, view->kind, count));
     TRY(rig_fetch(rig, "ground", METRES, VALUE_FLOAT, view->height, count));
     plb_box boxes[256];

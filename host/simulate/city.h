@@ -81,6 +81,12 @@ typedef struct {
     double from, to;
 } survey_part;
 
+typedef struct {
+    vec3 at;
+    float intensity;
+    uint32_t label; /* 0 for no return */
+} lidar_return;
+
 struct plb_city {
     plb_context *context;
     plb_city_options options;
@@ -91,8 +97,8 @@ struct plb_city {
     ARRAY(actor) actors;
     ARRAY(survey_part) survey_parts;
     world fixed[EPOCH_COUNT];
-    world traffic; /* of the last sweep */
-    byte_array returns;
+    world traffic;      /* of the last sweep */
+    byte_array returns; /* of the last sweep or survey: a lidar_return for every ray */
 };
 
 #define CITY_PUSH(city, array, item) ((city)->lacks_memory |= !ARRAY_PUSH(array, item))
@@ -115,6 +121,11 @@ placement actor_place(const plb_city *city, const actor *who, double time);
 
 /* Fills and indexes `traffic` with the actors around the vehicle. False when memory is short. */
 bool city_stage_traffic(plb_city *city, double time);
+
+/* A pcap file of the sensor's own packets: its header, the last sweep, and the HDL-64E's calibration. */
+void capture_print_header(FILE *stream);
+void capture_print_sweep(const plb_city *city, plb_lidar lidar, double time, FILE *stream);
+void capture_print_calibration(FILE *stream);
 
 /* A solid of the given size, standing on a place. */
 solid solid_standing(solid_shape shape, uint32_t label, const placement *at, vec3 size);

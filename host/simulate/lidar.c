@@ -13,7 +13,7 @@ static vec3 direction_of(double azimuth, double elevation) {
     return vec3_make(across * cosf((float)azimuth), across * sinf((float)azimuth), sinf((float)elevation));
 }
 
-static double laser_degrees(plb_lidar lidar, int laser) {
+double lidar_laser_degrees(plb_lidar lidar, int laser) {
     if (lidar == PLB_LIDAR_HDL64E)
         return laser < 32 ? -24.33 + 0.5 * laser : -8.33 + (laser - 32) / 3.0;
     return lidar == PLB_LIDAR_VLP16 ? -15 + 2 * laser : -10 + 0.5 * laser;
@@ -35,8 +35,11 @@ void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LA
         aim_rosette(time, model.lasers, directions);
         return;
     }
-    double sector = lidar == PLB_LIDAR_FORWARD ? 110 * DEGREE : 2 * PI;
-    double azimuth = sector * (0.5 - (firing + 0.5) / model.firings); /* with the clock, ahead at mid-sweep */
-    for (int laser = 0; laser < model.lasers; laser++)
-        directions[laser] = direction_of(azimuth, laser_degrees(lidar, laser) * DEGREE);
+    /* With the clock. A spinning lidar starts ahead, and a VLP-16 turns a little from laser to laser. */
+    double step = (lidar == PLB_LIDAR_FORWARD ? 110 * DEGREE : 2 * PI) / model.firings;
+    double azimuth = -step * (lidar == PLB_LIDAR_FORWARD ? firing - 0.5 * (model.firings - 1) : firing);
+    for (int laser = 0; laser < model.lasers; laser++) {
+        double lag = lidar == PLB_LIDAR_VLP16 ? step * vlp16_channel(laser) / 24 : 0;
+        directions[laser] = direction_of(azimuth - lag, lidar_laser_degrees(lidar, laser) * DEGREE);
+    }
 }

@@ -17,6 +17,14 @@ typedef struct {
 
 lidar_model lidar_model_of(plb_lidar lidar);
 
+/* Lasers count from the lowest. */
+double lidar_laser_degrees(plb_lidar lidar, int laser);
+
+/* A VLP-16 fires the two halves of its fan in turn. */
+static inline int vlp16_channel(int laser) {
+    return laser % 8 * 2 + laser / 8;
+}
+
 /* The directions of one firing, in the sensor's frame. `time` is that of the firing itself. */
 void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LASERS]);
 

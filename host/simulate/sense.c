@@ -10,12 +10,6 @@
 #define SURVEY_FACADE 8.0 /* the distance at which the density holds */
 #define MOST_DENSITY 20000.0
 
-typedef struct {
-    vec3 at;
-    float intensity;
-    uint32_t label; /* 0 for no return */
-} lidar_return;
-
 void plb_sweep_options_init(plb_sweep_options *options, size_t size) {
     sized_init(options, size, &(plb_sweep_options){.noise = 0.02, .dropouts = 0.02}, sizeof *options);
 }
@@ -24,29 +18,47 @@ static lidar_return *reserve_returns(plb_city *city, size_t count) {
     return ARRAY_RESIZE(&city->returns, count * sizeof(lidar_return)) ? (void *)city->returns.items : NULL;
 }
 
+static double firing_offset(const lidar_model *model, int firing) {
+    return SWEEP_SECONDS * ((firing + 0.5) / model->firings - 0.5);
+}
+
 static float intensity_of(const ray_hit *hit) {
     return (0.2F + 0.1F * (float)(hash_u32(hit->target->label) >> 29)) * (0.4F + 0.6F * hit->facing);
 }
 
-static plb_status deliver(plb_city *city, const lidar_return *returns, size_t rays, plb_cloud *cloud) {
+/* With a model, points get their rings and times. */
+static plb_status deliver(plb_city *city, const lidar_return *returns, size_t rays, const lidar_model *timed,
+                          plb_cloud *cloud) {
     size_t count = 0;
     for (size_t n = 0; n < rays; n++)
         count += returns[n].label != 0;
-    const bool has[ROLE_COUNT] = {true, true, true, [ROLE_INTENSITY] = true, [ROLE_LABEL] = true};
+    const bool has[ROLE_COUNT] = {true,
+                                  true,
+                                  true,
+                                  [ROLE_INTENSITY] = true,
+                                  [ROLE_LABEL] = true,
+                                  [ROLE_RING] = timed,
+                                  [ROLE_TIME] = timed};
     REQUIRE(city->context, cloud->context == city->context);
+    cloud_clear(cloud);
     TRY(cloud_shape(cloud, "the simulation", count, PLB_FLOAT32, has));
-    for (size_t n = 0, i = 0; n < rays; n++)
-        if (returns[n].label) {
-            memcpy(cloud->records.items + i * cloud->view.stride, &returns[n], cloud->view.stride);
-            cloud_store(cloud, i++, ROLE_LABEL, returns[n].label);
+    for (size_t n = 0, i = 0; n < rays; i += returns[n++].label != 0) {
+        if (!returns[n].label)
+            continue;
+        memcpy(cloud->records.items + i * cloud->view.stride, &returns[n], cloud->view.stride);
+        cloud_store(cloud, i, ROLE_LABEL, returns[n].label);
+        if (timed) {
+            cloud_store(cloud, i, ROLE_RING, (int)n % timed->lasers);
+            cloud_store(cloud, i, ROLE_TIME, firing_offset(timed, (int)n / timed->lasers));
         }
-    return PLB_OK;
+    }
+    return timed ? cloud_count_times_from(cloud, 0) : PLB_OK;
 }
 
 static void fire(const plb_city *city, const plb_sweep_options *options, double time, int firing,
                  lidar_return *returns) {
     lidar_model model = lidar_model_of(options->lidar);
-    double offset = SWEEP_SECONDS * ((firing + 0.5) / model.firings - 0.5);
+    double offset = firing_offset(&model, firing);
     double delay = options->distorts ? offset : 0;
     plb_pose pose = city_sensor_pose(city, time + delay);
     float rotation[9];
@@ -88,7 +100,7 @@ plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, doub
 #pragma omp parallel for num_threads(city->context->threads) schedule(dynamic, 16)
     for (int firing = 0; firing < model.firings; firing++)
         fire(city, &chosen, time, firing, returns + (ptrdiff_t)firing * model.lasers);
-    return deliver(city, returns, rays, cloud);
+    return deliver(city, returns, rays, chosen.distorts ? &model : NULL, cloud);
 }
 
 size_t plb_city_survey_parts(const plb_city *city) {
@@ -138,5 +150,5 @@ plb_status plb_city_survey(plb_city *city, size_t part, double density, plb_clou
         profile(city, &at, line, rays, random_branch(city->options.seed - part, (uint64_t)line << 40),
                 returns + (ptrdiff_t)line * rays);
     }
-    return deliver(city, returns, (size_t)lines * (size_t)rays, cloud);
+    return deliver(city, returns, (size_t)lines * (size_t)rays, NULL, cloud);
 }

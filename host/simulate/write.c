@@ -9,6 +9,8 @@ typedef enum {
     FILE_GPS,
     FILE_TIMES,
     FILE_TRUTH,
+    FILE_CAPTURE,
+    FILE_CALIBRATION,
     FILE_COUNT
 } city_file;
 
@@ -20,13 +22,16 @@ typedef enum {
 
 typedef struct {
     plb_city *city;
+    plb_sweep_options sweep;
+    int file_count; /* the last two are not always wanted */
     plb_cloud *cloud;
     draft_file files[FILE_COUNT];
     draft_folder folders[FOLDER_COUNT];
 } city_writer;
 
 static plb_status open_all(city_writer *writer, const char *folder) {
-    static const char *const files[FILE_COUNT] = {"map.pcd", "gps.txt", "drive/times.txt", "truth/poses.txt"};
+    static const char *const files[FILE_COUNT] = {"map.pcd",         "gps.txt",    "drive/times.txt",
+                                                  "truth/poses.txt", "drive.pcap", "calibration.yaml"};
     static const char *const folders[FOLDER_COUNT] = {"drive/velodyne", "truth/labels"};
     plb_context *context = writer->city->context;
     path_text path;
@@ -38,7 +43,7 @@ static plb_status open_all(city_writer *writer, const char *folder) {
         TRY(path_format(context, &path, "%s/%s", folder, folders[n]));
         TRY(draft_folder_open(context, path.text, &writer->folders[n]));
     }
-    for (int n = 0; n < FILE_COUNT; n++) {
+    for (int n = 0; n < writer->file_count; n++) {
         TRY(path_format(context, &path, "%s/%s", folder, files[n]));
         TRY(draft_open(context, path.text, &writer->files[n]));
     }
@@ -80,50 +85,61 @@ static void print_pose(const plb_pose *pose, FILE *stream) {
         fprintf(stream, "%.9f%c", pose->m[k], k < 11 ? ' ' : '\n');
 }
 
-static plb_status write_frame(city_writer *writer, const plb_sweep_options *options, int frame) {
+static plb_status write_frame(city_writer *writer, int frame) {
     plb_context *context = writer->city->context;
     double time = frame * SWEEP_SECONDS;
     plb_pose truth;
     plb_fix gps = {.size = sizeof gps};
     TRY(plb_city_pose(writer->city, time, &truth));
     TRY(plb_city_gps(writer->city, time, &gps));
-    TRY(plb_city_sweep(writer->city, options, time, writer->cloud));
+    TRY(plb_city_sweep(writer->city, &writer->sweep, time, writer->cloud));
     print_pose(&truth, writer->files[FILE_TRUTH].stream);
     print_pose(&gps.pose, writer->files[FILE_GPS].stream);
     fprintf(writer->files[FILE_TIMES].stream, "%.6f\n", time);
     char stem[16];
     snprintf(stem, sizeof stem, "%06d", frame);
     const plb_points *view = &writer->cloud->view;
-    TRY(draft_folder_write(context, &writer->folders[FOLDER_SCANS], stem, ".bin", view->data,
-                           view->count * view->stride));
+    TRY(draft_folder_write_cloud(context, &writer->folders[FOLDER_SCANS], stem, view->times ? ".pcd" : ".bin",
+                                 writer->cloud));
+    if (writer->file_count > FILE_CAPTURE)
+        capture_print_sweep(writer->city, writer->sweep.lidar, time, writer->files[FILE_CAPTURE].stream);
     return draft_folder_write(context, &writer->folders[FOLDER_LABELS], stem, ".label",
                               plb_cloud_classes(writer->cloud, PLB_CLASSES_LABEL),
                               view->count * sizeof(uint32_t));
 }
 
-static plb_status write_all(city_writer *writer, const plb_sweep_options *options, double density,
-                            const char *folder) {
+static plb_status write_all(city_writer *writer, double density, const char *folder) {
     plb_context *context = writer->city->context;
+    bool has_packets = writer->sweep.distorts && writer->sweep.lidar != PLB_LIDAR_FORWARD;
+    writer->file_count = !has_packets                              ? FILE_CAPTURE
+                         : writer->sweep.lidar == PLB_LIDAR_HDL64E ? FILE_COUNT
+                                                                   : FILE_CALIBRATION;
     TRY(open_all(writer, folder));
+    if (has_packets)
+        capture_print_header(writer->files[FILE_CAPTURE].stream);
+    if (writer->file_count == FILE_COUNT)
+        capture_print_calibration(writer->files[FILE_CALIBRATION].stream);
     TRY(write_map(writer, density));
     for (int frame = 0; frame < max_int((int)lround(writer->city->options.seconds / SWEEP_SECONDS), 1);
          frame++)
-        TRY(write_frame(writer, options, frame));
-    for (int n = 0; n < FILE_COUNT; n++)
+        TRY(write_frame(writer, frame));
+    for (int n = 0; n < writer->file_count; n++)
         TRY(draft_close(context, &writer->files[n]));
     for (int n = 0; n < FOLDER_COUNT; n++)
         TRY(draft_folder_commit(context, &writer->folders[n]));
-    for (int n = 0; n < FILE_COUNT; n++)
+    for (int n = 0; n < writer->file_count; n++)
         TRY(draft_commit(context, &writer->files[n]));
     return PLB_OK;
 }
 
 plb_status plb_city_write(plb_city *city, const plb_sweep_options *options, double density,
                           const char *folder) {
-    REQUIRE(city ? city->context : NULL, city && folder && *folder);
+    REQUIRE(city ? city->context : NULL, city && is_null_or_sized(options) && folder && *folder);
     city_writer writer = {.city = city};
+    plb_sweep_options_init(&writer.sweep, sizeof writer.sweep);
+    sized_read(&writer.sweep, options);
     locale_t previous = plain_locale_enter();
-    plb_status status = write_all(&writer, options, density, folder);
+    plb_status status = write_all(&writer, density, folder);
     plain_locale_leave(previous);
     for (int n = 0; n < FILE_COUNT; n++)
         draft_discard(&writer.files[n]);

@@ -13,6 +13,7 @@
 #define REFINE_REACH 0.6 /* standard deviations of a prediction within which ICP alone will do */
 #define REFINE_YAW_REACH 4.0
 #define USUAL_FIT_SHARE 0.8 /* of the recent fit; a slip along a street costs more than the rest */
+#define DESKEW_AGAIN 1.5    /* metres per second */
 #define BLIND_SEARCH_XY 30.0
 #define LONGEST_STEP 600.0 /* seconds; keeps the filter's numbers finite */
 
@@ -154,6 +155,17 @@ static plb_status try_wide(plb_tracker *tracker, plb_scan *scan, const plb_fix *
     return PLB_OK;
 }
 
+static plb_velocity sensor_velocity(const plb_tracker *tracker) {
+    const double *rates = tracker->filter.state + KALMAN_AXES;
+    plb_velocity velocity = {{0}, {0}};
+    for (size_t axis = 0; axis < 3 && tracker->is_locked; axis++) {
+        for (size_t row = 0; row < 3; row++)
+            velocity.linear[axis] += tracker->pose.m[4 * row + axis] * rates[row];
+        velocity.angular[axis] = tracker->pose.m[8 + axis] * rates[KALMAN_YAW];
+    }
+    return velocity;
+}
+
 static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
     if (!scan->view.count || (!fix && !tracker->has_pose))
         return PLB_OK;
@@ -219,6 +231,38 @@ static void conclude(plb_tracker *tracker, const plb_fix *fix, plb_pose_answer *
     tracker->has_pose = tracker->has_pose || fix;
 }
 
+/* The scan was deskewed with the predicted velocity. If measuring it has changed that by enough to
+ * move points, as on a track's second frame, it is deskewed and refined once more. */
+static plb_status deskew_again(plb_tracker *tracker, plb_scan *scan, const plb_velocity *used,
+                               plb_pose_answer *answer) {
+    plb_velocity learnt = sensor_velocity(tracker);
+    double change = 0;
+    for (int axis = 0; axis < 3; axis++)
+        change += fabs(learnt.linear[axis] - used->linear[axis]) +
+                  ICP_LEVER * fabs(learnt.angular[axis] - used->angular[axis]);
+    if (!scan->times || answer->status != PLB_POSE_OK || change < DESKEW_AGAIN)
+        return PLB_OK;
+    scan_deskew(scan, &learnt);
+    plb_pose_answer sharper = *answer;
+    TRY(localizer_refine(tracker->localizer, scan, &answer->pose, 0.25F, &sharper));
+    sharper.searched = answer->searched;
+    if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
+        *answer = sharper;
+        tracker->usual_fit = fmax(tracker->usual_fit, sharper.fit);
+    } else {
+        scan_deskew(scan, used);
+    }
+    return PLB_OK;
+}
+
+static plb_status follow(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
+    plb_velocity velocity = sensor_velocity(tracker);
+    scan_deskew(scan, &velocity);
+    TRY(measure(tracker, scan, fix, answer));
+    conclude(tracker, fix, answer);
+    return deskew_again(tracker, scan, &velocity, answer);
+}
+
 plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time, const plb_fix *gps,
                               plb_pose_answer *answer) {
     REQUIRE(tracker ? tracker->context : NULL, tracker && scan && scan->context == tracker->context);
@@ -235,13 +279,12 @@ plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time,
     double start = monotonic_milliseconds();
     plb_pose_answer ours = {.size = sizeof ours};
     predict(tracker, time);
-    plb_status status = measure(tracker, scan, fix, &ours);
+    plb_status status = follow(tracker, scan, fix, &ours);
     if (status != PLB_OK) {
         if (device_wait(tracker->context->dev)) /* nothing may stay queued */
             scan->has_census = scan->has_ground = false;
         return status;
     }
-    conclude(tracker, fix, &ours);
     context_take_timings(tracker->context, ours.stage_ms);
     ours.total_ms = monotonic_milliseconds() - start + ours.stage_ms[PLB_STAGE_IMPORT];
     sized_write(answer, &ours);

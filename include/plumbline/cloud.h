@@ -2,7 +2,7 @@
 #ifndef PLUMBLINE_CLOUD_H
 #define PLUMBLINE_CLOUD_H
 
-#include "context.h"
+#include "pose.h"
 
 #define PLB_MAX_CLOUD_POINTS 500000000
 
@@ -25,6 +25,9 @@ typedef struct {
     size_t offsets[3]; /* of x, y and z in a record */
     plb_scalar scalar;
     plb_memory memory;
+    /* May be NULL. For each record, seconds from the scan's own time, in the same kind of memory. With
+     * them, a tracker undoes the sensor's motion during the scan. */
+    const float *times;
 } plb_points;
 
 /* An empty view of host records of four floats, x, y and z first, as in KITTI and pcl::PointXYZ. */
@@ -59,6 +62,20 @@ PLB_API const plb_points *plb_cloud_points(const plb_cloud *cloud);
 
 /* One value per record, owned like the view; NULL if the cloud has no such field. */
 PLB_API const uint32_t *plb_cloud_classes(const plb_cloud *cloud, plb_class_source source);
+
+/* The beam of each record, counted from the lowest where the sensor's packets gave it; or NULL. */
+PLB_API const uint32_t *plb_cloud_rings(const plb_cloud *cloud);
+
+/* The file's coordinate system, as PROJ takes it; or NULL. */
+PLB_API const char *plb_cloud_crs(const plb_cloud *cloud);
+
+/* Moves each point to where the sensor would have seen it `seconds` after the middle of the sweep, and
+ * drops the times. It does nothing to a cloud that has none. */
+PLB_API plb_status plb_cloud_deskew(plb_cloud *cloud, const plb_velocity *velocity, double seconds);
+
+/* Writes .pcd, .ply, .las or .bin, by the path's ending, under a temporary name first. */
+PLB_API plb_status plb_cloud_write(const plb_cloud *cloud, const char *path);
+PLB_API int plb_cloud_can_write(const char *path);
 
 PLB_API void plb_cloud_summary_init(plb_cloud_summary *summary, size_t size);
 

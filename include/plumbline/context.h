@@ -54,7 +54,8 @@ typedef enum {
     PLB_STAGE_RANGE_IMAGE = 7,
     PLB_STAGE_ENERGY = 8,
     PLB_STAGE_GRAPH_CUT = 9,
-    PLB_STAGE_LABELS = 10
+    PLB_STAGE_LABELS = 10,
+    PLB_STAGE_DESKEW = 11
 } plb_stage;
 
 #define PLB_MAX_STAGES 32

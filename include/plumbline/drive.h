@@ -1,4 +1,4 @@
-/* A sequence of scans, read in order: one cloud file, or a folder of them. */
+/* A sequence of scans, read in order: a cloud file, a folder of them, or a raw recording. */
 #ifndef PLUMBLINE_DRIVE_H
 #define PLUMBLINE_DRIVE_H
 
@@ -6,35 +6,56 @@
 
 typedef struct plb_drive plb_drive;
 
+/* Zero and NULL are the defaults. docs/formats.md says which format needs which. */
 typedef struct {
     size_t size;
-    int read_labels; /* 1: also read labels/STEM.label, where the folder has them, as classes */
-    int reserved;
+    int read_labels;         /* 1: also read labels/STEM.label, where the folder has them, as classes */
+    int port;                /* of the wanted sensor's packets; in an .lvx file, its number from 1 */
+    const char *address;     /* its IPv4 address */
+    const char *calibration; /* a Velodyne's XML or YAML, or an Ouster's JSON */
+    const char *topic;       /* of a bag's point clouds */
+    double frame_seconds;    /* how much of a Livox's stream makes a frame; default 0.1 */
 } plb_drive_options;
 
 typedef struct {
     size_t size;
     size_t index;
-    double time;      /* seconds */
-    const char *name; /* the file's name without its ending; the drive owns it, until its next call */
+    double time;      /* seconds: the middle of the sweep if its points have times, else the stamp */
+    const char *name; /* the file's name without its ending, or a number; it lasts until the next call */
+    double stamp;     /* the time that the recording gives the scan */
 } plb_frame;
 
 PLB_API void plb_drive_options_init(plb_drive_options *options, size_t size);
 PLB_API void plb_frame_init(plb_frame *frame, size_t size);
 
-/* A folder's clouds lie in it or under velodyne/, and come in natural name order. Their times come
- * from its times.txt, or are taken to be 0.1 s apart. `options` may be NULL. */
+/* A recording is read through once here, to find its frames. `options` may be NULL. */
 PLB_API plb_status plb_drive_open(plb_context *context, const char *path, const plb_drive_options *options,
                                   plb_drive **drive);
 PLB_API void plb_drive_close(plb_drive *drive);
 
 PLB_API size_t plb_drive_length(const plb_drive *drive);
 
+/* The stamp of any scan; NaN past the last. */
+PLB_API double plb_drive_stamp(const plb_drive *drive, size_t index);
+
 /* 0 for a single cloud file. */
 PLB_API int plb_drive_is_recording(const plb_drive *drive);
 
-/* Reads the next scan. If that one scan is unreadable, this fails but still fills `frame` and moves
- * on, so the caller may report it and continue. */
+/* What it is, such as "Velodyne VLP-16", and what is amiss with it, such as a cut end, or else NULL.
+ * The drive owns both. */
+PLB_API const char *plb_drive_description(const plb_drive *drive);
+PLB_API const char *plb_drive_warning(const plb_drive *drive);
+
+/* Reads the next scan; with more than one thread, the one after it is then decoded in the background.
+ * If that one scan is unreadable, this fails but still fills `frame` and moves on, so the caller may
+ * report it and continue. */
 PLB_API plb_status plb_drive_next(plb_drive *drive, plb_cloud *cloud, plb_frame *frame);
+
+/* Writes the remaining scans, and times.txt, into a folder that holds no clouds yet. `ending` is as for
+ * plb_cloud_write. An unreadable scan is written empty; `on_frame`, if not NULL, hears of each scan, with
+ * the error or NULL, and stops the work by returning other than 0. */
+PLB_API plb_status plb_drive_write(plb_drive *drive, const char *folder, const char *ending,
+                                   int (*on_frame)(void *user, const plb_frame *frame, const char *error),
+                                   void *user);
 
 #endif

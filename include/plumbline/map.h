@@ -48,6 +48,13 @@ PLB_API plb_status plb_map_check(plb_context *context, const plb_map *map);
 PLB_API void plb_map_summary_init(plb_map_summary *summary, size_t size);
 PLB_API void plb_map_summarize(const plb_map *map, plb_map_summary *summary);
 
+/* The coordinate system, as PROJ takes it, or NULL. The map owns it. */
+PLB_API const char *plb_map_crs(const plb_map *map);
+
+/* The height of the ground at a place, or at the nearest within 30 m that has any; else NaN. */
+PLB_API plb_status plb_map_ground_height(plb_context *context, const plb_map *map, double x, double y,
+                                         double *z);
+
 /* Calls `visit` for each point, or each landmark, in the area; NULL is the whole map. With `coarse`,
  * points are a third of a metre apart instead of a tenth. */
 PLB_API plb_status plb_map_visit_points(plb_context *context, const plb_map *map, const plb_area *area,

@@ -14,6 +14,9 @@ typedef struct {
     const char *class_file; /* replaces the built-in meaning of classes; see docs/maps.md */
     double min_range;       /* of scans with poses, in metres; default 2 */
     double max_range;       /* default 100 */
+    /* The coordinate system, as PROJ takes it, such as "EPSG:32634"; it must be in metres. NULL takes the
+     * clouds' own, if they have one. */
+    const char *crs;
 } plb_map_builder_options;
 
 typedef struct {

@@ -9,6 +9,11 @@ typedef struct {
     double m[12];
 } plb_pose;
 
+/* Of the sensor, in its own frame: metres and radians per second. */
+typedef struct {
+    double linear[3], angular[3];
+} plb_velocity;
+
 typedef enum {
     PLB_POSE_LOST = 0,       /* nothing fits; the pose is only a guess */
     PLB_POSE_OK = 1,         /* the only status whose pose is verified */
@@ -34,6 +39,12 @@ PLB_API void plb_pose_answer_init(plb_pose_answer *answer, size_t size);
 
 /* "lost", "ok", "ambiguous", "degenerate" or "predicted". */
 PLB_API const char *plb_pose_status_name(plb_pose_status status);
+
+/* From x, y, z in metres and roll, pitch, yaw in degrees, turned about the fixed x, y and z in that order. */
+PLB_API plb_pose plb_pose_from_angles(const double values[6]);
+
+/* The constant velocity that leads from one pose to the other in `seconds`. */
+PLB_API plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, double seconds);
 
 /* The distance in metres and the angle in degrees between two poses. */
 PLB_API void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees);

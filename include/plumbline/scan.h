@@ -43,6 +43,9 @@ PLB_API plb_status plb_scan_set(plb_scan *scan, const plb_points *points);
 
 PLB_API size_t plb_scan_length(const plb_scan *scan);
 
+/* Undoes this motion, in place of any undone before, if the points came with times. */
+PLB_API plb_status plb_scan_deskew(plb_scan *scan, const plb_velocity *velocity);
+
 /* Ground removal alone. The rotation of `attitude` levels the scan; NULL means that z is up already.
  * Writes a plb_point_kind, and a height above the ground, for each point; either may be NULL. */
 PLB_API plb_status plb_scan_find_ground(plb_scan *scan, const plb_pose *attitude, uint8_t *kinds,

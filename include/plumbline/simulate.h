@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     size_t size;
     plb_lidar lidar;
-    int distorts;    /* 1: the vehicle and the traffic move during the scan */
+    int distorts;    /* 1: the vehicle and the traffic move during the scan, and points get times */
     double noise;    /* standard deviation of a range, in metres; default 0.02 */
     double dropouts; /* the share of returns lost, default 0.02; more are lost at a slant */
 } plb_sweep_options;
@@ -65,7 +65,8 @@ PLB_API plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *optio
 PLB_API size_t plb_city_survey_parts(const plb_city *city);
 PLB_API plb_status plb_city_survey(plb_city *city, size_t part, double density, plb_cloud *cloud);
 
-/* Writes map.pcd, gps.txt, drive/ at 10 Hz, and truth/; see docs/simulator.md. */
+/* Writes map.pcd, gps.txt, drive/ at 10 Hz, and truth/; see docs/simulator.md. With
+ * `distorts`, and a lidar that has packets, it also writes the drive as drive.pcap. */
 PLB_API plb_status plb_city_write(plb_city *city, const plb_sweep_options *options, double density,
                                   const char *folder);
 

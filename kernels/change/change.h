@@ -49,9 +49,9 @@ typedef struct {
 
 PORTABLE change_terms change_terms_make(float background, float foreground, float seasonal, int notes) {
     float least = min_float(min_float(background, foreground), seasonal);
-    change_terms terms = {{(uint16_t)(min_float(background - least, 60) * COST_UNIT + 0.5F),
-                           (uint16_t)(min_float(foreground - least, 60) * COST_UNIT + 0.5F),
-                           (uint16_t)(min_float(seasonal - least, 60) * COST_UNIT + 0.5F)},
+    change_terms terms = {{(uint16_t)floor_int(min_float(background - least, 60) * COST_UNIT + 0.5F),
+                           (uint16_t)floor_int(min_float(foreground - least, 60) * COST_UNIT + 0.5F),
+                           (uint16_t)floor_int(min_float(seasonal - least, 60) * COST_UNIT + 0.5F)},
                           (uint8_t)notes};
     return terms;
 }

@@ -21,12 +21,14 @@ typedef enum {
     TIMER_ENERGY,
     TIMER_GRAPH_CUT,
     TIMER_LABELS,
+    TIMER_DESKEW,
     TIMER_COUNT
 } device_timer;
 
 /* Every stage: its name, which also names its job struct, and the timer that it is booked to. */
 #define DEVICE_STAGES(X)                      \
     X(import, TIMER_IMPORT)                   \
+    X(deskew, TIMER_DESKEW)                   \
     X(ground, TIMER_GROUND)                   \
     X(cluster, TIMER_OBJECTS)                 \
     X(thin, TIMER_THIN)                       \

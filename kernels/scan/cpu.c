@@ -22,5 +22,20 @@ void CPU_NAME(import)(device *dev, const import_job *job) {
         else
             for (int i = first; i < end; i++)
                 import_point(job, i);
+        for (int i = first; job->given_times && i < end; i++)
+            import_time(job, i);
     }
+}
+
+static void deskew_chunk(deskew_job job, int first) {
+    int end = min_int(first + CPU_CHUNK, job.scan.count);
+    VECTORIZE
+    for (int i = first; i < end; i++)
+        deskew_point(&job, i);
+}
+
+void CPU_NAME(deskew)(device *dev, const deskew_job *job) {
+#pragma omp parallel for num_threads(dev->threads) schedule(static)
+    for (int first = 0; first < job->scan.count; first += CPU_CHUNK)
+        deskew_chunk(*job, first);
 }

@@ -8,23 +8,47 @@ __global__ void import_packed_kernel(SHARED_BY_GRID import_job job) {
         return;
     float4 record = ((const float4 *)job.records)[i];
     import_store(&job, i, vec3_make(record.x, record.y, record.z));
+    if (job.given_times)
+        import_time(&job, i);
 }
 
 __global__ void import_strided_kernel(SHARED_BY_GRID import_job job) {
-    if (element_index() < job.count)
-        import_point(&job, element_index());
+    int i = element_index();
+    if (i >= job.count)
+        return;
+    import_point(&job, i);
+    if (job.given_times)
+        import_time(&job, i);
 }
 
-static const unsigned char *send_records(device *dev, import_slot *slot, const import_job *job) {
-    size_t bytes = (size_t)job->count * job->stride;
+__global__ void deskew_kernel(SHARED_BY_GRID deskew_job job) {
+    if (element_index() < job.scan.count)
+        deskew_point(&job, element_index());
+}
+
+void cuda_deskew(device *dev, const deskew_job *job) {
+    LAUNCH_EACH(dev, deskew_kernel, job->scan.count, *job);
+}
+
+/* Points the job at the device's copies. The times follow the records, in one transfer. */
+static void send_records(device *dev, import_slot *slot, import_job *job) {
+    size_t record_bytes = (size_t)job->count * job->stride;
+    size_t times_start = (record_bytes + 15) / 16 * 16;
+    size_t bytes = job->given_times ? times_start + sizeof(float) * (size_t)job->count : record_bytes;
     cudaError_t state = cudaEventQuery(slot->done); /* two scans ago, so nearly always over */
     cuda_check(dev, state == cudaErrorNotReady ? cudaEventSynchronize(slot->done) : state,
                "waiting for an upload");
-    unsigned char *records = DEVICE_ARRAY(dev, &slot->records, unsigned char, bytes);
-    if (bytes && cuda_reserve_pinned(dev, &slot->pinned, bytes))
-        (void)CUDA_DO(dev, cudaMemcpyAsync(records, memcpy(slot->pinned.data, job->records, bytes), bytes,
-                                           cudaMemcpyHostToDevice, cuda_of(dev)->transfer));
-    return records;
+    unsigned char *sent = DEVICE_ARRAY(dev, &slot->records, unsigned char, bytes);
+    if (!bytes || !cuda_reserve_pinned(dev, &slot->pinned, bytes))
+        return;
+    memcpy(slot->pinned.data, job->records, record_bytes);
+    job->records = sent;
+    if (job->given_times) {
+        memcpy(slot->pinned.data + times_start, job->given_times, bytes - times_start);
+        job->given_times = (const float *)(sent + times_start);
+    }
+    (void)CUDA_DO(
+        dev, cudaMemcpyAsync(sent, slot->pinned.data, bytes, cudaMemcpyHostToDevice, cuda_of(dev)->transfer));
 }
 
 static void check_is_device_memory(device *dev, const void *records) {
@@ -39,9 +63,11 @@ void cuda_import(device *dev, const import_job *job) {
     import_slot *slot = &cuda->imports[++dev->last_import % 2];
     import_job sent = *job;
     if (!job->records_on_device)
-        sent.records = send_records(dev, slot, job);
-    else if (job->count)
+        send_records(dev, slot, &sent);
+    if (job->records_on_device && job->count)
         check_is_device_memory(dev, job->records);
+    if (job->records_on_device && job->count && job->given_times)
+        check_is_device_memory(dev, job->given_times);
     /* Work that is queued already may be writing the records, or reading the scan's old points. */
     (void)CUDA_DO(dev, cudaEventRecord(cuda->compute_mark, cuda->compute));
     (void)CUDA_DO(dev, cudaStreamWaitEvent(cuda->transfer, cuda->compute_mark, 0));

@@ -39,6 +39,8 @@ struct import_job {
     size_t offsets[3];
     float min_range;
     float *x, *y, *z;
+    const float *given_times; /* may be NULL; beside the records */
+    float *times;
 };
 
 PORTABLE float import_coordinate(const unsigned char *field, bool doubles) {
@@ -68,6 +70,38 @@ PORTABLE void import_point(const import_job *job, int i) {
                  vec3_make(import_coordinate(record + job->offsets[0], job->doubles),
                            import_coordinate(record + job->offsets[1], job->doubles),
                            import_coordinate(record + job->offsets[2], job->doubles)));
+}
+
+PORTABLE void import_time(const import_job *job, int i) {
+    float time = job->given_times[i];
+    job->times[i] = fabsf(time) < 10 ? time : 0;
+}
+
+/* Of the sensor, in its own frame, per second. */
+typedef struct {
+    vec3 linear, angular;
+} sweep_motion;
+
+/* A point seen `time` seconds from now, in the sensor's frame of now; exact to second order. */
+PORTABLE vec3 deskewed(const sweep_motion *moving, vec3 p, float time) {
+    vec3 turn = vec3_scale(moving->angular, time);
+    vec3 first = vec3_add(vec3_cross(turn, p), vec3_scale(moving->linear, time));
+    vec3 shift = vec3_add(first, vec3_scale(vec3_cross(turn, first), 0.5F));
+    return vec3_add(p, vec3_scale(shift, vec3_dot(p, p) > 0 ? 1.0F : 0.0F)); /* a missed return stays one */
+}
+
+struct deskew_job {
+    scan_view scan;
+    const float *times;
+    sweep_motion moving;
+    float *x, *y, *z;
+};
+
+PORTABLE void deskew_point(const deskew_job *job, int i) {
+    vec3 p = deskewed(&job->moving, scan_point(&job->scan, i), job->times[i]);
+    job->x[i] = p.x;
+    job->y[i] = p.y;
+    job->z[i] = p.z;
 }
 
 /* Whether records are aligned groups of four floats, x, y and z first, as in KITTI and PCL. */

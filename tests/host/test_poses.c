@@ -58,15 +58,18 @@ TEST(gaps_and_missing_headings_are_told_apart) {
 }
 
 TEST(bad_pose_files_name_their_line) {
-    const char *const cases[][2] = {{"", "bad.txt: holds no poses"},
-                                    {"1 0 0 0 0 1 0 0 0 0 1\n", "line 1 has 11 numbers"},
-                                    {"1 0 0 0 0 1 0 0 0 0 1 0\n1 0 0 0 0 1 0 0\n", "line 2 has 8 numbers"},
-                                    {"2 0 0 0 0 2 0 0 0 0 2 0\n", "line 1 is not a rigid pose"},
-                                    {"1 0 0 0 0 1 0 0 0 0 -1 0\n", "line 1 is not a rigid pose"},
-                                    {"1 0 0 inf 0 1 0 0 0 0 1 0\n", "line 1 is not a rigid pose"},
-                                    {"0 0 0 0 0 0 0 5\n", "line 1 is not a rigid pose"},
-                                    {"\n1 2 3\n1 b 3\n", "line 3: 'b'"},
-                                    {"5 1 2 3\n4 1 2 3\n", "line 2: the time"}};
+    const char *const cases[][2] = {
+        {"", "bad.txt: holds no poses"},
+        {"1 0 0 0 0 1 0 0 0 0 1\n", "line 1 has 11 numbers"},
+        {"1 0 0 0 0 1 0 0 0 0 1 0\n1 0 0 0 0 1 0 0\n", "line 2 has 8 numbers"},
+        {"2 0 0 0 0 2 0 0 0 0 2 0\n", "line 1 is not a rigid pose"},
+        {"1 0 0 0 0 1 0 0 0 0 -1 0\n", "line 1 is not a rigid pose"},
+        {"1 0 0 inf 0 1 0 0 0 0 1 0\n", "line 1 is not a rigid pose"},
+        {"0 0 0 0 0 0 0 5\n", "line 1 is not a rigid pose"},
+        {"\n1 2 3\n1 b 3\n", "line 3: 'b'"},
+        {"5 1 2 3\n4 1 2 3\n", "line 2: the time"},
+        {"time,lat,lon\n1,4730.5,1902.1\n", "line 2: 4730.5, 1902.1 is no latitude"},
+        {"time,lat,lon\n31/05/2024 14:30,47,19\n", "is not a time in seconds, or as in 2024"}};
     for (size_t n = 0; n < COUNT_OF(cases); n++) {
         plb_pose_file *file;
         ASSERT_FAILS(plb_pose_file_read(test_context(), write_text("bad.txt", cases[n][0]), &file),
@@ -105,16 +108,16 @@ TEST(a_drive_comes_in_natural_order_and_goes_on_past_a_bad_scan) {
 TEST(timed_poses_are_interpolated_and_untimed_ones_must_be_as_many_as_the_scans) {
     plb_drive *drive = three_scans();
     plb_pose_file *file = read_poses("100 0 0 0 0 0 0 1\n101 8 0 0 0 0 0.70710678 0.70710678\n");
-    ASSERT_OK(plb_pose_file_match(file, drive));
+    ASSERT_OK(plb_pose_file_match(file, drive, NULL));
     ck_assert_double_eq_tol(fix_of(file, 1).pose.m[3], 4, 1e-9);
     ck_assert_double_eq_tol(fix_of(file, 1).pose.m[4], sin(PI / 4), 1e-7);
     ck_assert(fix_of(file, 0).has_position && !fix_of(file, 2).has_position);
     plb_pose_file_destroy(file);
     file = read_poses("1 2 3\n4 5 6\n");
-    ASSERT_FAILS(plb_pose_file_match(file, drive), PLB_ERROR_FORMAT, "poses.txt: has 2 poses, but");
+    ASSERT_FAILS(plb_pose_file_match(file, drive, NULL), PLB_ERROR_FORMAT, "poses.txt: has 2 poses, but");
     plb_pose_file_destroy(file);
     file = read_poses("7 1 2 3\n8 4 5 6\n");
-    ASSERT_FAILS(plb_pose_file_match(file, drive), PLB_ERROR_FORMAT, "meet none");
+    ASSERT_FAILS(plb_pose_file_match(file, drive, NULL), PLB_ERROR_FORMAT, "meet none");
     plb_pose_file_destroy(file);
     plb_drive_close(drive);
 }

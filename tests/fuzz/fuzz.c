@@ -1,0 +1,62 @@
+/* One libFuzzer target for every parser. FUZZ_NAME is the file's name, which picks the parser; a
+ * calibration is tried against the capture FUZZ_CAPTURE. scripts/fuzz runs them all. */
+#include <unistd.h>
+
+#include "host/core/files.h"
+#include "plumbline/plumbline.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void read_drive(plb_context *context, const char *path, const char *calibration) {
+    plb_drive *drive = NULL;
+    plb_cloud *cloud = NULL;
+    plb_pose_file *fixes = NULL;
+    plb_drive_options options = {.size = sizeof options, .calibration = calibration};
+    if (plb_drive_open(context, path, &options, &drive) == PLB_OK &&
+        plb_cloud_create(context, &cloud) == PLB_OK) {
+        plb_cloud_summary summary = {.size = sizeof summary};
+        for (size_t n = 0; n < plb_drive_length(drive); n++)
+            if (plb_drive_next(drive, cloud, NULL) == PLB_OK)
+                plb_cloud_summarize(cloud, &summary);
+        plb_pose_file_from_drive(drive, &fixes);
+    }
+    plb_pose_file_destroy(fixes);
+    plb_cloud_destroy(cloud);
+    plb_drive_close(drive);
+}
+
+static void read_other(plb_context *context, const char *path) {
+    plb_pose_file *poses = NULL;
+    plb_map *map = NULL;
+    plb_map_builder *builder = NULL;
+    plb_pose_file_read(context, path, &poses);
+    if (plb_map_open(context, path, &map) == PLB_OK)
+        plb_map_check(context, map);
+    plb_map_builder_create(context,
+                           &(plb_map_builder_options){
+                               .size = sizeof(plb_map_builder_options), .class_file = path, .max_range = 1},
+                           &builder);
+    plb_map_builder_destroy(builder);
+    plb_map_close(map);
+    plb_pose_file_destroy(poses);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    const char *name = getenv("FUZZ_NAME");
+    const char *capture = getenv("FUZZ_CAPTURE");
+    FILE *stream = name ? fopen(name, "wb") : NULL;
+    plb_context *context;
+    if (!stream || fwrite(data, 1, size, stream) != size || fclose(stream) != 0 ||
+        plb_context_create(&(plb_context_options){.size = sizeof(plb_context_options),
+                                                  .backend = PLB_BACKEND_CPU,
+                                                  .threads = 1},
+                           &context))
+        abort();
+    if (path_ends_with(name, ".other"))
+        read_other(context, name);
+    else
+        read_drive(context, capture ? capture : name, capture ? name : NULL);
+    plb_context_destroy(context);
+    unlink(name);
+    return 0;
+}

@@ -1,0 +1,71 @@
+"""Writes small valid files of every format into a folder for each fuzzing target."""
+
+import json
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "peers"))
+import test_bags as bags
+import test_captures as captures
+
+out = Path(sys.argv[1]).resolve()
+
+
+def place(target, name):
+    (out / target).mkdir(parents=True, exist_ok=True)
+    (out / target / name).unlink(missing_ok=True)
+    return out / target / name
+
+
+table = place("input.csv", "table.csv")
+table.write_text("x;y;z;t;label;red;green;blue\n1,5;2;3;0;40;1;2;3\n4;5;6;0,1;70;4;5;6\n")
+place("input.csv", "livox").write_text("Timestamp Type,Timestamp,X,Y,Z\n0,1000,1,2,3\n0,200001000,4,5,6\n")
+for ending in "pcd", "ply", "las":
+    subprocess.run(["build/plumbline", "convert", table, place(f"input.{ending}", f"a.{ending}")], check=True)
+place("input.pcd", "text").write_text("FIELDS x y z\nSIZE 4 4 8\nTYPE F I F\nPOINTS 1\nDATA ascii\n1 2 3\n")
+packed = b"FIELDS x y z\nPOINTS 1\nDATA binary_compressed\n" + struct.pack("<IIB12x", 13, 12, 11)
+place("input.pcd", "packed").write_bytes(packed)
+faces = "ply\nformat ascii 1.0\nelement face 1\nproperty list uchar int v\nelement vertex 1\n"
+place("input.ply", "text").write_text(
+    faces + "".join(f"property float {a}\n" for a in "xyz") + "end_header\n1 0\n1 2 3\n"
+)
+for kind, compression in bags.FORMS:
+    bags.write(place("input.bags", f"{kind}-{compression}"), kind, compression)
+
+rmc = b"$GPRMC,220243,A,3708.5809,N,12139.7813,W,028.8,158.3,111212,013.8,E,D*03\r\n"
+gga = b"$GNGGA,103607.00,5327.03942,N,00214.42462,W,1,06,5.88,56.0,M,48.5,M,,*64\r\n"
+velodyne = [*captures.velodyne_packets("VLP-16", count=3), (1.1, (bytes(206) + rmc).ljust(512, b"\0"))]
+column = b"".join(struct.pack("<QHH", 1000 * n, n, 1) + struct.pack("<I", 500) * 32 for n in range(16))
+ouster = [(1, b"\1" + bytes(31) + column + bytes(32))]
+livox = [(n, captures.livox_packet(kind, n)) for n, kind in enumerate([2, 5, 8])]
+for name, packets in ("velodyne", velodyne), ("ouster", ouster), ("livox", livox):
+    captures.write_capture(place("input.capture", name), packets)
+    captures.write_capture(place(".", f"{name}.pcap"), packets)
+captures.write_capture(
+    place("input.capture", "ng"), velodyne, "two vlans", captures.dpkt.pcapng, [{"mtu": 504}]
+)
+lvx = b"livox_tech".ljust(16, b"\0") + b"\1\1" + bytes(11) + struct.pack("<3Q", 29, 29 + 24 + 1363, 0)
+place("input.capture", "lvx").write_bytes(lvx + b"\0" + livox[0][1])
+
+angles = {"beam_altitude_angles": [1] * 32, "beam_azimuth_angles": [2] * 32, "lidar_mode": "512x10"}
+metadata = json.dumps(
+    {**angles, "data_format": {"udp_profile_lidar": "RNG15_RFL8_NIR8", "columns_per_packet": 16}}
+)
+place("ouster.calibration", "json").write_text(metadata)
+place(".", "input.json").write_text(metadata)
+lasers = "".join(f"- {{laser_id: {n}, vert_correction: 0.1, dist_correction: 1}}\n" for n in range(16))
+place("velodyne.calibration", "yaml").write_text("distance_resolution: 0.002\nlasers:\n" + lasers)
+lasers = "".join(f"<px><id_>{n}</id_><vertCorrection_>1</vertCorrection_></px>" for n in range(16))
+place("velodyne.calibration", "xml").write_text(f"<DB><enabled_><item>1</item></enabled_>{lasers}</DB>")
+
+others = {
+    "nmea": (gga + rmc).decode(),
+    "kitti": "1 0 0 0 0 1 0 0 0 0 1 0\n",
+    "tum": "# t\n1 2 3 4 0 0 0 1\n",
+    "csv": "time,lat,lon,heading\n2024-05-31T14:30:00.5+02:00,47,19,90\n",
+    "classes": "40 ground\n1 2 3 drop\n",
+}
+for name, text in others.items():
+    place("input.other", name).write_text(text)
