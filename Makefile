@@ -31,9 +31,9 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 STAGE_SOURCES := $(filter-out kernels/runtime/cpu_device.c,$(wildcard kernels/*/cpu*.c))
 LIBRARY_OBJECTS := $(call objects,kernels/runtime/cpu_device.c $(filter-out host/cli/%,$(wildcard host/*/*.c))) \
 	$(foreach set,$(VECTOR_SETS),$(patsubst %.c,$(BUILD)/obj/%.$(set).o,$(STAGE_SOURCES)))
-CLI_OBJECTS := $(call objects,$(wildcard host/cli/*.c))
+CLI_OBJECTS := $(call objects,$(wildcard host/cli/*.c bench/*.c))
 
-.PHONY: all clean
+.PHONY: all bench clean
 .DELETE_ON_ERROR:
 all: $(BUILD)/plumbline $(BUILD)/libplumbline.so $(BUILD)/libplumbline.a
 
@@ -63,6 +63,10 @@ $(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
 
 include kernels/cuda.mk
 include tests/tests.mk
+
+# Every table, and the peers, which the script installs.
+bench: all
+	scripts/bench
 
 clean:
 	rm -rf build

@@ -25,7 +25,7 @@ $(BUILD)/plumbline-cuda-host: $(CLI_OBJECTS) $(CUDA_HOST_OBJECTS)
 $(BUILD)/cuda-host-faults: $(BUILD)/obj/tests/cuda_host/faults.host.o $(HARNESS_OBJECTS)
 	$(LINK) $^ -o $@
 
-$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(CUDA_HOST_OBJECTS)
+$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(call objects,bench/baselines.c bench/obstacles.c bench/series.c) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) $(shell $(PKG_CONFIG) --libs $(TEST_PACKAGES) 2>/dev/null) -o $@
 
 $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so

@@ -13,6 +13,7 @@ static const struct {
     {"convert", NULL, command_convert, "write a cloud in another format, or a recording as a folder"},
     {"info", NULL, command_info, "describe a cloud, a drive or a map"},
     {"simulate", NULL, command_simulate, "make a city, its survey and a drive, with exact truth"},
+    {"bench", NULL, command_bench, "measure one of the papers' tables on this machine"},
     {"selftest", NULL, command_selftest, "check every stage of a back end on this machine"},
 };
 

@@ -86,6 +86,7 @@ int session_end(session *s, bool succeeded);
 
 void print_json_triple(const char *name, const double values[3]);
 
+int command_bench(int count, char **words);
 int command_convert(int count, char **words);
 int command_info(int count, char **words);
 int command_map_build(int count, char **words);

@@ -27,7 +27,7 @@ static bool simulate(session *s, simulate_call *call) {
 int command_simulate(int count, char **words) {
     session s;
     session_init(&s);
-    simulate_call call = {.seed = 1, .frames = 50, .density = 2000};
+    simulate_call call = {.seed = 1, .frames = 50, .density = 3000};
     plb_city_options_init(&call.options, sizeof call.options);
     plb_sweep_options_init(&call.sweep, sizeof call.sweep);
     const option options[] = {
@@ -39,7 +39,7 @@ int command_simulate(int count, char **words) {
          .choice = &call.scene},
         {"--sensor", "hdl-64e|vlp-16|avia|forward", "the vehicle's lidar (default hdl-64e)",
          .choice = &call.lidar},
-        {"--density", "N", "survey points per square metre (default 2000)", .number = &call.density,
+        {"--density", "N", "survey points per square metre (default 3000)", .number = &call.density,
          .least = 1, .most = 20000},
         {"--traffic", "X", "0 is an empty street, 3 a crowded one (default 1)",
          .number = &call.options.traffic, .most = 3},
@@ -47,7 +47,8 @@ int command_simulate(int count, char **words) {
          .most = 1},
         {"--dropouts", "SHARE", "of returns lost (default 0.02)", .number = &call.sweep.dropouts, .most = 1},
         {"--same-season", NULL, "leave the trees as they were at the survey", .flag = &call.same_season},
-        {"--distort", NULL, "let everything move during a scan", .flag = &call.distorts},
+        {"--distort", NULL, "let everything move during a scan; also writes drive.pcap",
+         .flag = &call.distorts},
         {0}};
     const command_syntax syntax = {
         "simulate",

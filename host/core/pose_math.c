@@ -6,7 +6,7 @@ plb_pose pose_identity(void) {
     return (plb_pose){{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0}};
 }
 
-plb_pose pose_multiply(const plb_pose *a, const plb_pose *b) {
+plb_pose plb_pose_compose(const plb_pose *a, const plb_pose *b) {
     plb_pose product;
     for (size_t row = 0; row < 12; row += 4)
         for (size_t column = 0; column < 4; column++)
@@ -15,7 +15,7 @@ plb_pose pose_multiply(const plb_pose *a, const plb_pose *b) {
     return product;
 }
 
-plb_pose pose_inverse(const plb_pose *pose) {
+plb_pose plb_pose_inverse(const plb_pose *pose) {
     plb_pose inverse = {{0}};
     for (size_t row = 0; row < 3; row++)
         for (size_t column = 0; column < 3; column++) {
@@ -45,12 +45,12 @@ plb_pose pose_turned(const plb_pose *pose, double yaw) {
 }
 
 double pose_yaw_between(const plb_pose *from, const plb_pose *to) {
-    plb_pose back = pose_inverse(from);
-    plb_pose turn = pose_multiply(to, &back);
+    plb_pose back = plb_pose_inverse(from);
+    plb_pose turn = plb_pose_compose(to, &back);
     return atan2(turn.m[4] - turn.m[1], turn.m[0] + turn.m[5]);
 }
 
-plb_pose pose_from_quaternion(const double position[3], const double quaternion[4]) {
+plb_pose plb_pose_from_quaternion(const double position[3], const double quaternion[4]) {
     double x = quaternion[0];
     double y = quaternion[1];
     double z = quaternion[2];
@@ -91,13 +91,13 @@ plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share) {
     double position[3];
     for (size_t axis = 0; axis < 3; axis++)
         position[axis] = a->m[4 * axis + 3] + share * (b->m[4 * axis + 3] - a->m[4 * axis + 3]);
-    return pose_from_quaternion(position, from);
+    return plb_pose_from_quaternion(position, from);
 }
 
 plb_pose pose_normalized(const plb_pose *pose) {
     double quaternion[4];
     pose_to_quaternion(pose, quaternion);
-    return pose_from_quaternion((double[]){pose->m[3], pose->m[7], pose->m[11]}, quaternion);
+    return plb_pose_from_quaternion((double[]){pose->m[3], pose->m[7], pose->m[11]}, quaternion);
 }
 
 bool pose_is_rigid(const plb_pose *pose) {
@@ -135,8 +135,8 @@ plb_pose plb_pose_from_angles(const double values[6]) {
     for (size_t axis = 0; axis < 3; axis++) {
         double quaternion[4] = {0, 0, 0, cos(values[3 + axis] * DEGREE / 2)};
         quaternion[axis] = sin(values[3 + axis] * DEGREE / 2);
-        plb_pose turn = pose_from_quaternion((double[]){0, 0, 0}, quaternion);
-        pose = pose_multiply(&turn, &pose);
+        plb_pose turn = plb_pose_from_quaternion((double[]){0, 0, 0}, quaternion);
+        pose = plb_pose_compose(&turn, &pose);
     }
     for (size_t axis = 0; axis < 3; axis++)
         pose.m[4 * axis + 3] = values[axis];
@@ -148,8 +148,8 @@ plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, doub
     if (!(fabs(seconds) > 1e-6))
         return velocity;
     plb_pose middle = pose_interpolate(from, to, 0.5);
-    plb_pose back = pose_inverse(from);
-    plb_pose step = pose_multiply(&back, to);
+    plb_pose back = plb_pose_inverse(from);
+    plb_pose step = plb_pose_compose(&back, to);
     double q[4];
     pose_to_quaternion(&step, q);
     double sine = hypot(hypot(q[0], q[1]), q[2]);
@@ -162,8 +162,8 @@ plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, doub
 }
 
 void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees) {
-    plb_pose back = pose_inverse(a);
-    plb_pose between = pose_multiply(&back, b);
+    plb_pose back = plb_pose_inverse(a);
+    plb_pose between = plb_pose_compose(&back, b);
     double q[4];
     pose_to_quaternion(&between, q);
     if (metres)

@@ -8,8 +8,7 @@
 #define MAX_COORDINATE 1e8 /* metres; beyond any projection of the Earth */
 
 plb_pose pose_identity(void);
-plb_pose pose_multiply(const plb_pose *a, const plb_pose *b);
-plb_pose pose_inverse(const plb_pose *pose);
+
 void pose_apply(const plb_pose *pose, const double point[3], double moved[3]);
 
 /* Turned about the vertical through its own position. */
@@ -18,8 +17,7 @@ plb_pose pose_turned(const plb_pose *pose, double yaw);
 /* The turn about the vertical that brings `from` closest to `to`, however the sensor is mounted. */
 double pose_yaw_between(const plb_pose *from, const plb_pose *to);
 
-/* Quaternions are x, y, z, w, and need not have unit length. */
-plb_pose pose_from_quaternion(const double position[3], const double quaternion[4]);
+/* x, y, z, w. */
 void pose_to_quaternion(const plb_pose *pose, double quaternion[4]);
 plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share);
 

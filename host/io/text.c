@@ -66,11 +66,20 @@ static text_span trimmed(const char *start, const char *end) {
     return (text_span){start, (size_t)(end - start)};
 }
 
+/* Such a cell at the start of a row must not pass for a comment, or the row would vanish. */
+static bool is_spreadsheet_error(const char *text, size_t length) {
+    const char *const errors[] = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"};
+    for (size_t n = 0; n < COUNT_OF(errors); n++)
+        if (length >= strlen(errors[n]) && memcmp(text, errors[n], strlen(errors[n])) == 0)
+            return true;
+    return false;
+}
+
 /* A spreadsheet saves an empty row as bare separators, and old programs end a file with Ctrl-Z. */
 static bool has_content(text_span line) {
     for (size_t i = 0; i < line.length; i++)
         if (!strchr(",; \t\"\x1A", line.start[i]) || !line.start[i])
-            return line.start[i] != '#';
+            return line.start[i] != '#' || is_spreadsheet_error(line.start + i, line.length - i);
     return false;
 }
 

@@ -98,7 +98,7 @@ static plb_pose pose_of(const plb_localizer *localizer, const hypothesis *found,
         T_map_level.m[4 * row + 3] = localizer->view.origin[row] + found->t[row];
         T_level_sensor.m[4 * row + 3] = 0;
     }
-    plb_pose pose = pose_multiply(&T_map_level, &T_level_sensor);
+    plb_pose pose = plb_pose_compose(&T_map_level, &T_level_sensor);
     return pose_is_rigid(&pose) ? pose_normalized(&pose) : *guess;
 }
 

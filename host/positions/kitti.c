@@ -46,7 +46,7 @@ static plb_status read_mount(plb_pose_file *file, const char *oxts) {
     for (int k = 0; k < 12; k++)
         T_lidar_imu.m[k] = k % 4 == 3 ? shift[k / 4] : rotation[k - k / 4];
     TRY(check_rigid(file->context, path.text, &T_lidar_imu));
-    file->mount = pose_inverse(&T_lidar_imu);
+    file->mount = plb_pose_inverse(&T_lidar_imu);
     return PLB_OK;
 }
 
@@ -122,10 +122,10 @@ plb_status kitti_poses_to_lidar(plb_pose_file *file, const char *drive_folder, p
                    : FAIL(file->context, PLB_ERROR_FORMAT,
                           "%s: is missing, or has no line 'Tr:' for the camera's poses", path.text);
     TRY(check_rigid(file->context, path.text, &T_camera_lidar));
-    plb_pose T_lidar_camera = pose_inverse(&T_camera_lidar);
+    plb_pose T_lidar_camera = plb_pose_inverse(&T_camera_lidar);
     for (timed_fix *entry = file->fixes.items; entry < file->fixes.items + file->fixes.count; entry++) {
-        plb_pose lidar_in_camera = pose_multiply(&entry->fix.pose, &T_camera_lidar);
-        entry->fix.pose = pose_multiply(&T_lidar_camera, &lidar_in_camera);
+        plb_pose lidar_in_camera = plb_pose_compose(&entry->fix.pose, &T_camera_lidar);
+        entry->fix.pose = plb_pose_compose(&T_lidar_camera, &lidar_in_camera);
     }
     return PLB_OK;
 }

@@ -147,7 +147,7 @@ plb_status plb_pose_file_match(plb_pose_file *file, const plb_drive *drive,
     for (timed_fix *entry = file->fixes.items; entry < file->fixes.items + file->fixes.count; entry++) {
         double *m = entry->fix.pose.m;
         if (mount)
-            entry->fix.pose = pose_multiply(&entry->fix.pose, mount);
+            entry->fix.pose = plb_pose_compose(&entry->fix.pose, mount);
         double ground = NAN;
         if (wants_ground && entry->fix.has_position)
             TRY(plb_map_ground_height(file->context, chosen.map, m[3], m[7], &ground));

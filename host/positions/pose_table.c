@@ -94,7 +94,7 @@ static plb_status add_row(plb_pose_file *file, size_t line, const text_span *fie
                       (90 - values[COLUMN_HEADING]) * DEGREE);
     timed_fix entry = {file->has_times ? values[COLUMN_TIME] : 0, fix_of_angles(position, 0, 0, yaw)};
     if (length > 0) {
-        plb_pose pose = pose_from_quaternion(position, q);
+        plb_pose pose = plb_pose_from_quaternion(position, q);
         entry.fix = fix_of_pose(&pose);
         entry.fix.pose.m[5] += fabs(length - 1) > 0.05; /* spoilt, so that it is refused as no rotation */
     }

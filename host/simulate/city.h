@@ -5,8 +5,9 @@
 #ifndef HOST_SIMULATE_CITY_H
 #define HOST_SIMULATE_CITY_H
 
-#include "host/core/context.h"
+#include "host/core/draft_folder.h"
 #include "host/core/random.h"
+#include "host/simulate/lidar.h"
 #include "host/simulate/world.h"
 #include "plumbline/simulate.h"
 
@@ -121,6 +122,18 @@ placement actor_place(const plb_city *city, const actor *who, double time);
 
 /* Fills and indexes `traffic` with the actors around the vehicle. False when memory is short. */
 bool city_stage_traffic(plb_city *city, double time);
+
+/* At the drive's streets and the staged traffic. */
+static inline ray_hit city_cast(const plb_city *city, const ray *beam, float max_range) {
+    ray_hit hit = {max_range, NULL, 1};
+    world_cast(&city->fixed[EPOCH_DRIVE], beam, &hit);
+    world_cast(&city->traffic, beam, &hit);
+    return hit;
+}
+
+plb_status city_write_boxes(const plb_city *city, double time, const plb_cloud *sweep,
+                            const draft_folder *folder, const char *stem);
+plb_status city_write_depth(plb_city *city, double time, const draft_folder *folder, const char *stem);
 
 /* A pcap file of the sensor's own packets: its header, the last sweep, and the HDL-64E's calibration. */
 void capture_print_header(FILE *stream);

@@ -8,7 +8,7 @@ lidar_model lidar_model_of(plb_lidar lidar) {
     return models[lidar];
 }
 
-static vec3 direction_of(double azimuth, double elevation) {
+vec3 lidar_direction(double azimuth, double elevation) {
     float across = cosf((float)elevation);
     return vec3_make(across * cosf((float)azimuth), across * sinf((float)azimuth), sinf((float)elevation));
 }
@@ -25,8 +25,9 @@ static void aim_rosette(double time, int lasers, vec3 *directions) {
     double first = 2 * PI * fmod(121.57 * time, 1);
     double second = -2 * PI * fmod(77.73 * time, 1);
     for (int laser = 0; laser < lasers; laser++)
-        directions[laser] = direction_of(bend * (cos(first) + cos(second)),
-                                         bend * (sin(first) + sin(second)) + (laser - 2.5) * 1.35 * DEGREE);
+        directions[laser] =
+            lidar_direction(bend * (cos(first) + cos(second)),
+                            bend * (sin(first) + sin(second)) + (laser - 2.5) * 1.35 * DEGREE);
 }
 
 void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LASERS]) {
@@ -40,6 +41,6 @@ void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LA
     double azimuth = -step * (lidar == PLB_LIDAR_FORWARD ? firing - 0.5 * (model.firings - 1) : firing);
     for (int laser = 0; laser < model.lasers; laser++) {
         double lag = lidar == PLB_LIDAR_VLP16 ? step * vlp16_channel(laser) / 24 : 0;
-        directions[laser] = direction_of(azimuth - lag, lidar_laser_degrees(lidar, laser) * DEGREE);
+        directions[laser] = lidar_direction(azimuth - lag, lidar_laser_degrees(lidar, laser) * DEGREE);
     }
 }

@@ -17,6 +17,8 @@ typedef struct {
 
 lidar_model lidar_model_of(plb_lidar lidar);
 
+vec3 lidar_direction(double azimuth, double elevation);
+
 /* Lasers count from the lowest. */
 double lidar_laser_degrees(plb_lidar lidar, int laser);
 

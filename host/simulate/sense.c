@@ -71,9 +71,7 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
         ray beam = {{(float)pose.m[3], (float)pose.m[7], (float)pose.m[11]},
                     rotate(rotation, directions[laser]),
                     (float)delay};
-        ray_hit hit = {model.max_range, NULL, 1};
-        world_cast(&city->fixed[EPOCH_DRIVE], &beam, &hit);
-        world_cast(&city->traffic, &beam, &hit);
+        ray_hit hit = city_cast(city, &beam, model.max_range);
         float range = hit.range + (float)random_normal(&random, options->noise);
         bool is_lost = random_chance(&random, options->dropouts * (hit.facing < 0.06F ? 10 : 1));
         returns[laser] = !hit.target || is_lost ? (lidar_return){0}

@@ -17,6 +17,8 @@ typedef enum {
 typedef enum {
     FOLDER_SCANS,
     FOLDER_LABELS,
+    FOLDER_BOXES,
+    FOLDER_DEPTH, /* only for the Avia */
     FOLDER_COUNT
 } city_folder;
 
@@ -32,14 +34,15 @@ typedef struct {
 static plb_status open_all(city_writer *writer, const char *folder) {
     static const char *const files[FILE_COUNT] = {"map.pcd",         "gps.txt",    "drive/times.txt",
                                                   "truth/poses.txt", "drive.pcap", "calibration.yaml"};
-    static const char *const folders[FOLDER_COUNT] = {"drive/velodyne", "truth/labels"};
+    static const char *const folders[FOLDER_COUNT] = {"drive/velodyne", "truth/labels", "truth/boxes",
+                                                      "truth/depth"};
     plb_context *context = writer->city->context;
     path_text path;
     TRY(path_format(context, &path, "%s/drive", folder));
     if (path_exists(path.text)) /* old scans would mix with the new ones, and might be real */
         return FAIL(context, PLB_ERROR_IO, "%s: exists already; remove it, or choose another folder",
                     path.text);
-    for (int n = 0; n < FOLDER_COUNT; n++) {
+    for (int n = 0; n < (writer->sweep.lidar == PLB_LIDAR_AVIA ? FOLDER_COUNT : FOLDER_DEPTH); n++) {
         TRY(path_format(context, &path, "%s/%s", folder, folders[n]));
         TRY(draft_folder_open(context, path.text, &writer->folders[n]));
     }
@@ -103,6 +106,9 @@ static plb_status write_frame(city_writer *writer, int frame) {
                                  writer->cloud));
     if (writer->file_count > FILE_CAPTURE)
         capture_print_sweep(writer->city, writer->sweep.lidar, time, writer->files[FILE_CAPTURE].stream);
+    TRY(city_write_boxes(writer->city, time, writer->cloud, &writer->folders[FOLDER_BOXES], stem));
+    if (writer->sweep.lidar == PLB_LIDAR_AVIA)
+        TRY(city_write_depth(writer->city, time, &writer->folders[FOLDER_DEPTH], stem));
     return draft_folder_write(context, &writer->folders[FOLDER_LABELS], stem, ".label",
                               plb_cloud_classes(writer->cloud, PLB_CLASSES_LABEL),
                               view->count * sizeof(uint32_t));

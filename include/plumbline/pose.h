@@ -43,6 +43,13 @@ PLB_API const char *plb_pose_status_name(plb_pose_status status);
 /* From x, y, z in metres and roll, pitch, yaw in degrees, turned about the fixed x, y and z in that order. */
 PLB_API plb_pose plb_pose_from_angles(const double values[6]);
 
+/* The quaternion is x, y, z, w, of any length but zero. */
+PLB_API plb_pose plb_pose_from_quaternion(const double position[3], const double quaternion[4]);
+
+/* T_a_c from T_a_b and T_b_c. */
+PLB_API plb_pose plb_pose_compose(const plb_pose *a, const plb_pose *b);
+PLB_API plb_pose plb_pose_inverse(const plb_pose *pose);
+
 /* The constant velocity that leads from one pose to the other in `seconds`. */
 PLB_API plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, double seconds);
 

@@ -60,6 +60,18 @@ PLB_API plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix)
 PLB_API plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, double time,
                                   plb_cloud *cloud);
 
+/* Every vehicle and person within 120 m: its box in the sensor's frame, and the label of its points. */
+PLB_API plb_status plb_city_visit_actors(const plb_city *city, double time,
+                                         void (*visit)(void *user, const plb_box *box, uint32_t label),
+                                         void *user);
+
+/* True ranges over an Avia's field of view, 0 for the sky. Pixels are even steps of azimuth and
+ * elevation, row by row from the top left. */
+#define PLB_DEPTH_SIDE 400
+#define PLB_DEPTH_WIDTH_DEGREES 70.4
+#define PLB_DEPTH_HEIGHT_DEGREES 77.2
+PLB_API plb_status plb_city_depth(plb_city *city, double time, float ranges[PLB_DEPTH_SIDE * PLB_DEPTH_SIDE]);
+
 /* The survey, with labels and in the map's frame, comes in parts so that memory stays small.
  * `density` is in points per square metre on a facade 8 m from the survey's path. */
 PLB_API size_t plb_city_survey_parts(const plb_city *city);

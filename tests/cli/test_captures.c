@@ -140,7 +140,8 @@ RECORDED_TEST(a_real_capture_tells_its_model_and_its_own_positions) {
     plb_pose_file *file;
     ASSERT_FAILS(plb_pose_file_from_drive(drive, &file), PLB_ERROR_FORMAT, "no position packets");
     plb_drive_close(drive);
-    /* Its sentence: 22:02:43 on 2012-12-11, 37 08.5809 N, 121 39.7813 W, on a course of 158.3 degrees. */
+    /* Its sentence: 22:02:43 on 2012-12-11, 37 08.5809 N, 121 39.7813 W, on a course of 158.3
+     * degrees, which is 159.8 a second later. */
     ASSERT_OK(plb_drive_open(test_context(), recorded_path("formats/pcap/velodyne/hdl32e_moving.pcap"), NULL,
                              &drive));
     ck_assert_double_eq_tol(plb_drive_stamp(drive, 0), 1355263363 + 1, 1);
@@ -151,7 +152,7 @@ RECORDED_TEST(a_real_capture_tells_its_model_and_its_own_positions) {
     ASSERT_OK(plb_pose_file_get(file, 0, &fix));
     ck_assert(fix.has_heading && hypot(fix.pose.m[3], fix.pose.m[7]) < 20);
     ck_assert_double_eq_tol(fix.pose.m[11], 57 + 1.5, 0.02);
-    ck_assert_double_eq_tol(atan2(fix.pose.m[4], fix.pose.m[0]) / DEGREE, 90 - 158.3, 1);
+    ck_assert_double_eq_tol(atan2(fix.pose.m[4], fix.pose.m[0]) / DEGREE, 90 - 159.05, 0.8);
     plb_map_close(map);
     plb_pose_file_destroy(file);
     plb_drive_close(drive);

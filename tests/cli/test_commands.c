@@ -124,9 +124,9 @@ TEST(wrong_calls_exit_2_bad_input_exits_1_and_every_command_has_an_example) {
     ASSERT_EXIT(PLUMBLINE("localize", "a", "b", "--guesses", "c", "--backend", "gpu"), 2, "auto|cpu|cuda");
     ASSERT_EXIT(PLUMBLINE("info", "nowhere.pcd"), 1, "nowhere.pcd: cannot open");
     ASSERT_EXIT(PLUMBLINE("info", write_text("text.plmap", "hello, world")), 1, "not a plumbline map");
-    const char *const commands[][2] = {{"info", "-h"},    {"map", "build"},   {"localize", "-h"},
-                                       {"run", "-h"},     {"simulate", "-h"}, {"convert", "-h"},
-                                       {"selftest", "-h"}};
+    const char *const commands[][2] = {{"info", "-h"},  {"map", "build"},   {"localize", "-h"},
+                                       {"run", "-h"},   {"simulate", "-h"}, {"convert", "-h"},
+                                       {"bench", "-h"}, {"selftest", "-h"}};
     for (size_t n = 0; n < COUNT_OF(commands); n++)
         ASSERT_CONTAINS(PLUMBLINE(commands[n][0], commands[n][1], "--help").out,
                         test_format("Example:\n  plumbline %s", commands[n][0]));

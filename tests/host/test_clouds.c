@@ -22,6 +22,8 @@ TEST(text_clouds_read_the_same_however_they_were_saved) {
     }
     ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("odd.csv", "x,y,z\n1,5,2,0,3,5\n")),
                  PLB_ERROR_FORMAT, "line 2 has 6 values");
+    ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("odd.csv", "x,y,z\n#DIV/0!,2,3\n")),
+                 PLB_ERROR_FORMAT, "line 2: '#DIV/0!'");
     ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("odd.csv", "lat,lon,alt\n47,19,100\n")),
                  PLB_ERROR_FORMAT, "do not include x");
 }

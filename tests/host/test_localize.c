@@ -30,7 +30,7 @@ TEST(a_wide_search_finds_a_sensor_mounted_on_its_side_among_bad_returns) {
             i % 16 < COUNT_OF(faults) ? faults[i % 16] : vec3_make(points[i].x, points[i].z, -points[i].y);
     plb_points view = view_of(points, count);
     ASSERT_OK(plb_scan_set(test_scan(), &view));
-    truth = pose_multiply(&truth, &(plb_pose){{1, 0, 0, 0, 0, 0, -1, 0, 0, 1, 0, 0}});
+    truth = plb_pose_compose(&truth, &(plb_pose){{1, 0, 0, 0, 0, 0, -1, 0, 0, 1, 0, 0}});
     plb_pose guess = pose_turned(&truth, 170 * DEGREE);
     guess.m[3] += 27;
     plb_localizer_options wide = {sizeof wide, 30, 180, 4};
@@ -95,8 +95,8 @@ TEST(scans_with_nothing_in_them_are_lost_at_their_guess) {
 TEST(refinement_alone_corrects_all_six_axes) {
     const town *place = town_of(PLB_SCENE_STREETS);
     plb_pose truth = town_sweep(place, PLB_LIDAR_HDL64E, 2);
-    plb_pose error = pose_from_quaternion((double[]){0.4, -0.4, 0.3}, (double[]){0.01, -0.012, 0.015, 1});
-    plb_pose guess = pose_multiply(&truth, &error);
+    plb_pose error = plb_pose_from_quaternion((double[]){0.4, -0.4, 0.3}, (double[]){0.01, -0.012, 0.015, 1});
+    plb_pose guess = plb_pose_compose(&truth, &error);
     plb_localizer *localizer;
     plb_pose_answer answer = {.size = sizeof answer};
     ASSERT_OK(plb_localizer_create(test_context(), place->map, NULL, &localizer));

@@ -116,8 +116,8 @@ TEST(a_lock_carries_through_equal_columns_but_cannot_measure_along_a_tunnel) {
         for (int frame = 0; frame <= 52; frame++)
             answer = step_to(&trip, 0.25 * frame, GPS_POOR, false);
         ASSERT_POSE_STATUS(answer, scene == PLB_SCENE_COLUMNS ? "ok" : "degenerate");
-        plb_pose back = pose_inverse(&trip.truth);
-        plb_pose error = pose_multiply(&back, &answer.pose);
+        plb_pose back = plb_pose_inverse(&trip.truth);
+        plb_pose error = plb_pose_compose(&back, &answer.pose);
         ck_assert_double_lt(fabs(error.m[7]), 0.1);
         ck_assert_double_lt(fabs(error.m[3]), 3 * sqrt(answer.covariance[0] + answer.covariance[7]));
         plb_tracker_destroy(trip.tracker);

@@ -26,8 +26,9 @@ static ground_score score_ground(const plb_pose *attitude) {
 TEST(ground_is_found_on_slopes_up_to_a_fifth) {
     plb_pose truth = town_sweep(town_of(PLB_SCENE_STREETS), PLB_LIDAR_HDL64E, 0.5);
     for (int degrees = 0; degrees <= 10; degrees += 5) { /* levelling it wrongly makes the slope */
-        plb_pose tilt = pose_from_quaternion((double[]){0, 0, 0}, (double[]){degrees * DEGREE / 2, 0, 0, 1});
-        plb_pose attitude = pose_multiply(&tilt, &truth);
+        plb_pose tilt =
+            plb_pose_from_quaternion((double[]){0, 0, 0}, (double[]){degrees * DEGREE / 2, 0, 0, 1});
+        plb_pose attitude = plb_pose_compose(&tilt, &truth);
         ground_score score = score_ground(&attitude);
         ck_assert_msg(score.precision > 0.93 && score.recall > 0.95,
                       "%d degrees: precision %.3f, recall %.3f", degrees, score.precision, score.recall);

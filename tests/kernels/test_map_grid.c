@@ -30,7 +30,7 @@ TEST(nearest_neighbours_are_exact_across_tiles_and_in_tall_columns) {
         points[i].z = (float)random_between(&random, 0, i % 4 ? 5 : 120);
     }
     map_view view = {.map = map_of_points(points, NULL, COUNT, "scatter.plmap")};
-    plb_pose place = pose_from_quaternion((double[]){-32, 64, 2}, (double[]){0, 0, 0, 1});
+    plb_pose place = plb_pose_from_quaternion((double[]){-32, 64, 2}, (double[]){0, 0, 0, 1});
     ASSERT_OK(map_view_move(test_context(), &view, &place, 10));
     for (map_layer_id layer = 0; layer < LAYER_COUNT; layer++) {
         point_list list = {0};

@@ -25,7 +25,7 @@ def velodyne_packets(model, dual=False, count=400):
             ranges = rng.integers(1500, 5000, 32)
             for echo in range(1 + dual):
                 returns = b"".join(struct.pack("<HB", r - 400 * echo * (firing % 2), 9) for r in ranges)
-                blocks += struct.pack("<HH", 0xEEFF, (firing * step + 30005) % 36000) + returns
+                blocks += struct.pack("<HH", 0xEEFF, (firing * step + 30045) % 36000) + returns
         stamp = round(1e6 + n * firings * block_time)
         yield stamp / 1e6, blocks + struct.pack("<IBB", stamp, 0x39 if dual else 0x37, product)
 
@@ -70,8 +70,11 @@ def test_velodyne_agrees_with_velodyne_decoder(frames_of, tmp_path, model, dual)
     assert not warnings and len(ours) == 400 * 32 * (9 if dual else 12)
     assert len(clouds[0]) % (12 * 32) != 0  # the turn ends inside a packet
     theirs = np.concatenate([points[:, :3] for _, points in velodyne_decoder.read_pcap(str(path))])
-    # It adds the VLP-16's lens offsets of up to 11 mm, which VeloView's calibration leaves out.
-    assert np.percentile(cKDTree(ours).query(theirs)[0], 99) < (0.015 if model == "VLP-16" else 0.005)
+    # It raises each laser by its lens's offset, up to 20 mm, which VeloView's calibrations leave out.
+    assert len(theirs) > 0.95 * len(ours)
+    nearest = ours[cKDTree(ours).query(theirs)[1]]
+    assert np.percentile(np.linalg.norm((nearest - theirs)[:, :2], axis=1), 99) < 0.003
+    assert np.abs(nearest - theirs)[:, 2].max() < 0.021
 
 
 @pytest.mark.parametrize("module", [dpkt.pcap, dpkt.pcapng])

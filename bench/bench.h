@@ -1,0 +1,125 @@
+/* The table harness: the sequences that tables are measured on, and the tables themselves. */
+#ifndef BENCH_BENCH_H
+#define BENCH_BENCH_H
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "host/cli/session.h"
+
+enum {
+    MOST_ROWS = 32,
+    MOST_METRICS = 14,
+    ROW_NAME_BYTES = 64,
+    WARM_UP_FRAMES = 2
+};
+
+typedef struct {
+    double *values;
+    size_t count, capacity;
+} series;
+
+/* Running out of memory ends the command here, which a library could not do. */
+void *must_allocate(void *old, size_t count, size_t bytes);
+void series_add(series *list, double value);
+void series_free(series *lists, size_t count);
+
+/* NaN for an empty series. A percentile sorts it. */
+double series_mean(const series *list);
+double series_percentile(series *list, double percent);
+
+double now_ms(void);
+
+static inline bool is_correct(const plb_pose *pose, const plb_pose *truth) {
+    double metres;
+    double degrees;
+    plb_pose_difference(pose, truth, &metres, &degrees);
+    return metres < 0.2 && degrees < 1;
+}
+
+typedef struct {
+    char name[ROW_NAME_BYTES];
+    double values[MOST_METRICS]; /* NaN where there is none */
+} table_row;
+
+typedef struct {
+    const char *metrics[MOST_METRICS + 1];
+    table_row rows[MOST_ROWS];
+    size_t row_count;
+} figures;
+
+/* Appends a row with a value for each metric. */
+void figures_add(figures *table, const char *name, const double *values);
+
+typedef struct {
+    session *s;
+    const char *data; /* a folder of recordings, or NULL to simulate */
+    bool quick;
+    uint64_t seed;
+    char source[512];
+    figures measured;
+} bench;
+
+typedef struct {
+    const char *name, *title, *method;
+    bool (*measure)(bench *);
+    const figures *published; /* may be NULL */
+} table_definition;
+
+typedef enum {
+    FORMAT_MARKDOWN,
+    FORMAT_CSV,
+    FORMAT_JSON
+} table_format;
+
+void table_print(const bench *run, const table_definition *table, table_format format);
+bool table_plot(const bench *run, const table_definition *table, const char *path);
+
+extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_stages,
+    table_robustness;
+
+/* What to simulate when there are no recordings. */
+typedef struct {
+    plb_scene scene;
+    int cities, frames; /* frames in each */
+    double start, period, traffic;
+    plb_lidar lidars[2]; /* frames take turns */
+    bool distorts;
+    uint64_t first_city; /* added to the seed */
+} simulation;
+
+typedef struct {
+    plb_map *map;
+    size_t length;
+    plb_cloud *cloud;
+    plb_scan *scan;
+
+    /* Of the frame last loaded. */
+    double time;
+    plb_fix gps, truth;     /* truth has no position where it is not known */
+    const uint32_t *labels; /* SemanticKITTI's, or NULL */
+
+    const simulation *plan;
+    plb_city *city;
+    plb_drive *drive;
+    plb_pose_file *fixes, *poses;
+    char label_folder[4200];
+    uint32_t *label_memory;
+    uint64_t draws;
+} sequence;
+
+/* Opens each simulated city, or each recorded sequence, in turn. */
+bool for_each_sequence(bench *run, const simulation *plan, bool (*visit)(bench *, sequence *, void *user),
+                       void *user);
+
+/* Frames are loaded in order. */
+bool sequence_load(bench *run, sequence *from, size_t frame);
+
+/* Another poor fix for the loaded frame: up to 12 m, 2 m in height, 60 degrees, and 2 in roll and pitch. */
+plb_pose sequence_draw_guess(sequence *from);
+
+/* A point of the loaded frame, moved by a pose. */
+void sequence_point(const sequence *from, size_t i, const plb_pose *pose, double point[3]);
+
+#endif

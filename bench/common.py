@@ -1,0 +1,36 @@
+"""What the peer comparisons share."""
+
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+BUILD = Path(__file__).resolve().parents[1] / "build"
+COMMAND = str(BUILD / "plumbline")
+
+
+def plumbline(*words: object) -> str:
+    done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return done.stdout
+
+
+def time_in_turns(jobs: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """Median seconds of each job after a warm-up. They take turns, so that a busy spell hits all alike."""
+    seconds = np.zeros((rounds + 1, len(jobs)))
+    for row in seconds:
+        for n, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            row[n] = time.perf_counter() - start
+    return [float(median) for median in np.median(seconds[1:], axis=0)]
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    for row in rows:
+        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+    print(flush=True)
