@@ -1,14 +1,30 @@
 """What the peer comparisons share."""
 
+import importlib
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
 
 BUILD = Path(__file__).resolve().parents[1] / "build"
 COMMAND = str(BUILD / "plumbline")
+
+
+def installed(name: str) -> Any:  # noqa: ANN401
+    """A peer's module, or None."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as cause:
+        print(f"Skipping {name}: {cause}", file=sys.stderr)
+        return None
 
 
 def plumbline(*words: object) -> str:
@@ -32,5 +48,7 @@ def time_in_turns(jobs: Sequence[Callable[[], object]], rounds: int) -> list[flo
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
     for row in rows:
-        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+        print(
+            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
+        )
     print(flush=True)

@@ -12,14 +12,16 @@ from pathlib import Path
 
 import numpy as np
 import velodyne_decoder
-from common import COMMAND, plumbline, print_table, time_in_turns
+from common import COMMAND, installed, plumbline, print_table, time_in_turns
 from scipy.spatial import cKDTree
 
 
 def peak_megabytes(*words: object) -> float:
     """Through a shell, since a child of this process would start from its much larger peak."""
     script = '/usr/bin/time -f %M "$@" >/dev/null'
-    done = subprocess.run(["sh", "-c", script, "sh", COMMAND, *map(str, words)], capture_output=True, check=True)
+    done = subprocess.run(
+        ["sh", "-c", script, "sh", COMMAND, *map(str, words)], capture_output=True, check=True
+    )
     return int(done.stderr.split()[-1]) / 1024
 
 
@@ -27,7 +29,9 @@ def velodyne(work: Path) -> None:
     captures = {}
     for frames in 60, 600:
         folder = work / str(frames)
-        plumbline("simulate", "-o", folder, "--frames", frames, "--sensor", "vlp-16", "--density", 1, "--distort")
+        plumbline(
+            "simulate", "-o", folder, "--frames", frames, "--sensor", "vlp-16", "--density", 1, "--distort"
+        )
         captures[frames] = folder / "drive.pcap"
 
     def theirs() -> int:
@@ -43,13 +47,13 @@ def velodyne(work: Path) -> None:
 
 
 def ouster(folder: Path, work: Path) -> None:
-    from ouster.sdk import core, open_source
+    sdk, core = installed("ouster.sdk"), installed("ouster.sdk.core")
 
     rows: list[list[object]] = []
     for capture in sorted(folder.glob("*.pcap")):
         plumbline("convert", capture, work / capture.stem, "--format", "bin")
         ours = np.fromfile(work / capture.stem / "000000.bin", "<f4").reshape(-1, 4)[:, :3]
-        source = open_source(os.fspath(capture))
+        source = sdk.open_source(os.fspath(capture))
         scan = next(iter(source))[0]
         ranges = scan.field(core.ChanField.RANGE)
         theirs = core.XYZLut(source.sensor_info[0])(ranges)[ranges > 0]

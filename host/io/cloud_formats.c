@@ -60,10 +60,11 @@ int plb_cloud_can_write(const char *path) {
 }
 
 static plb_status cloud_print(const plb_cloud *cloud, const char *path, FILE *stream) {
-    if (!plb_cloud_can_write(path))
+    const cloud_format *format = format_of(path);
+    if (!format || !format->print)
         return FAIL(cloud->context, PLB_ERROR_ARGUMENT,
                     "%s: clouds can be written as .pcd, .ply, .las or .bin", path);
-    return format_of(path)->print(cloud, path, stream);
+    return format->print(cloud, path, stream);
 }
 
 plb_status plb_cloud_write(const plb_cloud *cloud, const char *path) {

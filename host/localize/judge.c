@@ -37,13 +37,14 @@ static bool is_same_place(const hypothesis *a, const hypothesis *b) {
 }
 
 /* Long walls fit both poses, and would drown the few points that tell them apart. So only points that
- * one pose explains and the other contradicts are counted, and the best must win clearly on those. */
+ * one pose explains and the other contradicts are counted, and the best must win clearly on those. Each
+ * counts by its trust, since foliage is hit and missed by chance. */
 bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, int best) {
     for (int h = 0; h < count; h++) {
         if (!poses[h].active || is_same_place(&poses[h], &poses[best]))
             continue;
-        double wins = found[best].tallies[TALLY_WINS + h];
-        double losses = found[h].tallies[TALLY_WINS + best];
+        double wins = found[best].tallies[TALLY_WINS + h] / 10.0;
+        double losses = found[h].tallies[TALLY_WINS + best] / 10.0;
         double hits = found[best].tallies[TALLY_RAISED_HITS];
         bool is_clear = wins >= 3 * losses + fmax(10, 0.02 * hits);
         bool is_far_behind = 2 * found[h].tallies[TALLY_RAISED_HITS] < hits && wins >= 2 * losses;

@@ -4,7 +4,6 @@
 #include "host/localize/judge.h"
 #include "kernels/runtime/cpu_device.h"
 
-#define CONVINCING_FIT 0.65
 #define REFINE_MARGIN 4.0 /* metres that ICP may move a pose, as far as the map window goes */
 
 typedef struct {
@@ -122,15 +121,12 @@ plb_status localizer_refine(plb_localizer *localizer, plb_scan *scan, const plb_
     return polish(localizer, scan, guess, 0, uncertainty, &batch, answer);
 }
 
-/* Lets the batch's poses compete on a few samples, and polishes the winner on all. */
-static plb_status hold_contest(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
-                               hypothesis *winner, bool *is_contested, plb_pose_answer *answer) {
-    hypothesis_batch batch = {0};
-    TRY(align(localizer, scan, 0, MAX_HYPOTHESES, (icp_effort){1536, 0.5F, 0.01F, 12, false}, &batch));
-    int best = judge_best(batch.poses, batch.found, MAX_HYPOTHESES);
-    *is_contested = *is_contested || judge_has_rival(batch.poses, batch.found, MAX_HYPOTHESES, best);
-    TRY(polish(localizer, scan, guess, best, 0.15F, &batch, answer));
-    *winner = batch.poses[best];
+/* Lets the batch's poses compete on a few samples. */
+static plb_status hold_contest(plb_localizer *localizer, plb_scan *scan, hypothesis_batch *batch, int *best,
+                               bool *is_contested) {
+    TRY(align(localizer, scan, 0, MAX_HYPOTHESES, (icp_effort){1536, 0.5F, 0.01F, 12, false}, batch));
+    *best = judge_best(batch->poses, batch->found, MAX_HYPOTHESES);
+    *is_contested = *is_contested || judge_has_rival(batch->poses, batch->found, MAX_HYPOTHESES, *best);
     return PLB_OK;
 }
 
@@ -152,13 +148,15 @@ plb_status localizer_search(plb_localizer *localizer, plb_scan *scan, const plb_
     TRY(prepare(localizer, scan, guess, window->search_xy));
     TRY(localizer_vote(localizer, scan, guess, window));
     answer->searched = 1;
-    hypothesis winner;
+    hypothesis_batch batch = {0};
+    int best = 0;
     bool is_contested = false;
-    TRY(hold_contest(localizer, scan, guess, &winner, &is_contested, answer));
-    if (answer->status == PLB_POSE_OK && !is_contested && answer->fit < CONVINCING_FIT) {
-        surround(localizer, &winner);
-        TRY(hold_contest(localizer, scan, guess, &winner, &is_contested, answer));
+    TRY(hold_contest(localizer, scan, &batch, &best, &is_contested));
+    if (!is_contested && batch.poses[best].active) {
+        surround(localizer, &batch.poses[best]);
+        TRY(hold_contest(localizer, scan, &batch, &best, &is_contested));
     }
+    TRY(polish(localizer, scan, guess, best, 0.15F, &batch, answer));
     if (answer->status == PLB_POSE_OK && is_contested) {
         answer->status = PLB_POSE_AMBIGUOUS;
         judge_know_nothing(answer);

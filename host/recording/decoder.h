@@ -58,9 +58,9 @@ bool ouster_recognizes(const datagram *packet);
 bool livox_recognizes(const datagram *packet);
 
 /* Each describes the drive, and gives a decoder that `free` ends. */
-plb_status velodyne_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **decoder);
-plb_status ouster_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **decoder);
-plb_status livox_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **decoder);
+plb_status velodyne_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **made);
+plb_status ouster_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **made);
+plb_status livox_decoder_create(plb_drive *drive, const packet_sample *sample, packet_decoder **made);
 
 /* From a Livox packet's header; 0 if its type is unknown. */
 size_t livox_packet_bytes(const unsigned char *header);

@@ -77,7 +77,7 @@ static vec3 spherical_echo(const data_format *format, const unsigned char *ray, 
     const unsigned char *angles = format->echoes > 1 ? ray : ray + 4;
     float zenith = (float)little_endian(angles, 2) * (float)(DEGREE / 100);
     float azimuth = (float)little_endian(angles + 2, 2) * (float)(DEGREE / 100);
-    *reflectivity = format->echoes > 1 ? depth[4] : ray[8];
+    *reflectivity = (float)(format->echoes > 1 ? depth[4] : ray[8]);
     return vec3_scale(vec3_make(sinf(zenith) * cosf(azimuth), sinf(zenith) * sinf(azimuth), cosf(zenith)),
                       millimetres(depth));
 }

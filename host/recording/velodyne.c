@@ -169,7 +169,7 @@ static plb_status identify(plb_drive *drive, const packet_sample *sample, velody
         if (steps[n])
             steps[moving++] = steps[n];
     int pace = median(steps, moving);
-    decoder->has_stamps = pace > 100 && pace < 5000 && steps[moving / 4] > 0.8 * pace;
+    decoder->has_stamps = pace > 100 && pace < 5000 && steps[moving / 4] > pace - pace / 5;
     int claimed = -1;
     int paced = -1;
     for (int model = HDL_64E - 1; model >= 0; model--) {

@@ -14,6 +14,9 @@
 #define REFINE_YAW_REACH 4.0
 #define USUAL_FIT_SHARE 0.8 /* of the recent fit; a slip along a street costs more than the rest */
 #define DESKEW_AGAIN 1.5    /* metres per second */
+#define TOP_SPEED 60.0
+#define HUNCH_SECONDS 0.5 /* a longer base gives a steadier velocity */
+
 #define BLIND_SEARCH_XY 30.0
 #define LONGEST_STEP 600.0 /* seconds; keeps the filter's numbers finite */
 
@@ -26,6 +29,9 @@ struct plb_tracker {
     plb_pose pose; /* the last answer's */
     kalman_filter filter;
     double usual_fit;
+    bool has_hunch; /* a recent pose, verified or not, while the speed is unknown */
+    double hunch_at;
+    plb_pose hunch;
 };
 
 void plb_tracker_options_init(plb_tracker_options *options, size_t size) {
@@ -155,15 +161,45 @@ static plb_status try_wide(plb_tracker *tracker, plb_scan *scan, const plb_fix *
     return PLB_OK;
 }
 
-static plb_velocity sensor_velocity(const plb_tracker *tracker) {
-    const double *rates = tracker->filter.state + KALMAN_AXES;
+/* From rates along the filter's axes. */
+static plb_velocity velocity_at(const plb_pose *pose, const double rates[KALMAN_AXES]) {
     plb_velocity velocity = {{0}, {0}};
-    for (size_t axis = 0; axis < 3 && tracker->is_locked; axis++) {
+    for (size_t axis = 0; axis < 3; axis++) {
         for (size_t row = 0; row < 3; row++)
-            velocity.linear[axis] += tracker->pose.m[4 * row + axis] * rates[row];
-        velocity.angular[axis] = tracker->pose.m[8 + axis] * rates[KALMAN_YAW];
+            velocity.linear[axis] += pose->m[4 * row + axis] * rates[row];
+        velocity.angular[axis] = pose->m[8 + axis] * rates[KALMAN_YAW];
     }
     return velocity;
+}
+
+static plb_velocity sensor_velocity(const plb_tracker *tracker) {
+    return tracker->is_locked ? velocity_at(&tracker->pose, tracker->filter.state + KALMAN_AXES)
+                              : (plb_velocity){{0}, {0}};
+}
+
+/* A moving sensor's scan is smeared, so that poses a stride apart fit alike and no track starts. Two rough
+ * poses give a velocity; the scan is deskewed with it, and must then win a search like any other. */
+static plb_status try_hunch(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_velocity *used,
+                            plb_pose_answer *answer) {
+    plb_pose before = tracker->hunch;
+    double seconds = tracker->has_hunch ? tracker->time - tracker->hunch_at : 0;
+    bool knows_speed = tracker->is_locked && tracker->filter.covariance[KALMAN_AXES][KALMAN_AXES] < square(5);
+    tracker->has_hunch = !knows_speed && scan->times &&
+                         (answer->status == PLB_POSE_AMBIGUOUS || answer->status == PLB_POSE_OK);
+    if (seconds == 0 || seconds > HUNCH_SECONDS) {
+        tracker->hunch = answer->pose;
+        tracker->hunch_at = tracker->time;
+    }
+    if (!tracker->has_hunch || seconds <= 0 || answer->status == PLB_POSE_OK)
+        return PLB_OK;
+    double rates[KALMAN_AXES] = {[KALMAN_YAW] = pose_yaw_between(&before, &answer->pose) / seconds};
+    for (size_t axis = 0; axis < 3; axis++)
+        rates[axis] = (answer->pose.m[4 * axis + 3] - before.m[4 * axis + 3]) / seconds;
+    if (hypot(rates[0], rates[1]) > TOP_SPEED)
+        return PLB_OK;
+    *used = velocity_at(&answer->pose, rates);
+    scan_deskew(scan, used);
+    return try_wide(tracker, scan, fix, answer);
 }
 
 static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
@@ -259,6 +295,7 @@ static plb_status follow(plb_tracker *tracker, plb_scan *scan, const plb_fix *fi
     plb_velocity velocity = sensor_velocity(tracker);
     scan_deskew(scan, &velocity);
     TRY(measure(tracker, scan, fix, answer));
+    TRY(try_hunch(tracker, scan, fix, &velocity, answer));
     conclude(tracker, fix, answer);
     return deskew_again(tracker, scan, &velocity, answer);
 }

@@ -82,6 +82,7 @@ PORTABLE change_terms printed_terms(const change_scene *scene, float range, int 
 /* ---- The default terms: the gap to the map in space, against what errors could explain ---- */
 
 #define CHANGE_SEARCH_RADIUS 0.55F
+#define FOOT_LIFT 0.8F
 
 /* A map has holes between its points, so along a plane a gap counts for less than across it. */
 PORTABLE float surface_gap(map_match match) {
@@ -108,6 +109,17 @@ PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t neares
     return max_float(min_float(in_space, in_image), -3);
 }
 
+/* Parked cars hid the feet of walls and poles from the survey. What stands right under one is its foot. */
+PORTABLE bool is_foot_of_structure(const change_scene *scene, vec3 at, vec3 ray, float range) {
+    at.z += FOOT_LIFT;
+    map_match above = map_nearest(scene->window, LAYER_DETAIL, at, 0.2F, 0.05F);
+    if (!above.point || point_class(above.point) == CLASS_VEGETATION ||
+        point_class(above.point) == CLASS_GROUND)
+        return false;
+    bool is_upright = point_shape(above.point) != SHAPE_PLANE || fabsf(point_normal(above.point).z) < 0.5F;
+    return is_upright && surface_gap(above) < 0.6F * change_margin(scene, above, ray, range);
+}
+
 PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
     vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
     vec3 at = vec3_add(ray, scene->T_window_sensor.t);
@@ -124,6 +136,10 @@ PORTABLE change_terms gap_terms(const change_scene *scene, int point, float rang
             notes = NOTE_ON_GROUND;
             odds = max_float(odds, -0.5F); /* feet and wheels touch the ground too */
         }
+    }
+    if (odds > -1 && scene->scan.height[point] < 1.5F && is_foot_of_structure(scene, at, ray, range)) {
+        odds = -1.5F;
+        notes = 0;
     }
     if (odds > 0 && !window_covers(scene->window, at)) {
         notes |= NOTE_UNCOVERED;

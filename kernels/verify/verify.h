@@ -16,7 +16,7 @@ typedef enum {
     TALLY_GROUND_HITS,
     TALLY_PIERCED, /* samples of either kind that are no hits, and lie behind a mapped wall */
     TALLY_SUPPORT, /* per direction: the hits that resist it, in tenths */
-    TALLY_WINS = TALLY_SUPPORT + 6, /* per rival: raised hits that it covers and misses */
+    TALLY_WINS = TALLY_SUPPORT + 6, /* per rival: raised hits that it covers and misses, in tenths */
     TALLY_COUNT = TALLY_WINS + MAX_HYPOTHESES
 } tally_id;
 
@@ -134,7 +134,7 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
     for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {
         if (rival < job->hypothesis_count && job->hypotheses[rival].active)
             tallies[TALLY_WINS + rival] +=
-                raised & hit & (records[rival * pitch + n].outcome == OUTCOME_MISS);
+                (raised & (records[rival * pitch + n].outcome == OUTCOME_MISS)) ? record->tenths : 0;
     }
 }
 

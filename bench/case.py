@@ -1,0 +1,28 @@
+"""A drive with its map and truth: the folder on the command line, or a simulated one."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import Array, plumbline
+from native import Engine
+
+MOST_SCANS = 10
+
+
+class Case:
+    def __init__(self) -> None:
+        self.scratch = tempfile.TemporaryDirectory()
+        work = Path(self.scratch.name)
+        self.folder = Path(sys.argv[1]) if len(sys.argv) > 1 else work / "city"
+        if len(sys.argv) == 1:
+            plumbline("simulate", "-o", self.folder, "--seed", 1000, "--frames", 100, "--density", 400)
+        plumbline("map", "build", self.folder / "map.pcd", "-o", work / "city.plmap")
+        self.engine = Engine(work / "city.plmap")
+        files = sorted((self.folder / "drive/velodyne").iterdir())
+        chosen = slice(None, None, max(len(files) // MOST_SCANS, 1))
+        self.files = files[chosen][:MOST_SCANS]
+        self.scans = [self.engine.read(path) for path in self.files]
+        rows = np.loadtxt(self.folder / "truth/poses.txt", ndmin=2)[chosen][:MOST_SCANS]
+        self.poses: list[Array] = [np.vstack([row.reshape(3, 4), [0, 0, 0, 1]]) for row in rows]
