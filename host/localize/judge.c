@@ -1,6 +1,7 @@
 #include "host/localize/judge.h"
 
 #define LEAST_FIT 0.35
+#define LEAST_COVERED 0.6
 #define LEAST_GROUND_FIT 0.4
 #define LEAST_SUPPORT 8.0 /* samples on planes that face a direction */
 #define SAME_PLACE 0.5    /* metres; also for turns, at ICP_LEVER */
@@ -48,7 +49,9 @@ bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, 
         double hits = found[best].tallies[TALLY_RAISED_HITS];
         bool is_clear = wins >= 3 * losses + fmax(10, 0.02 * hits);
         bool is_far_behind = 2 * found[h].tallies[TALLY_RAISED_HITS] < hits && wins >= 2 * losses;
-        if (!is_clear && !is_far_behind)
+        /* Mostly off the map, a pose is seldom contradicted; but with so few hits it could not be ok. */
+        bool is_hopeless = found[h].tallies[TALLY_RAISED_HITS] < LEAST_COVERED * LEAST_FIT * hits;
+        if (!is_clear && !is_far_behind && !is_hopeless)
             return true;
     }
     return false;
@@ -90,7 +93,7 @@ void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *
     const int32_t *tallies = found->tallies;
     int hits = tallies[TALLY_RAISED_HITS];
     /* What lies beyond the map is no miss, unless that is most of the scan. */
-    answer->fit = hits / fmax(fmax(tallies[TALLY_RAISED_COVERED], 0.6 * tallies[TALLY_RAISED]), 1);
+    answer->fit = hits / fmax(fmax(tallies[TALLY_RAISED_COVERED], LEAST_COVERED * tallies[TALLY_RAISED]), 1);
     /* Normals have unit length, so the information about shifts sums to the hits' weight. */
     double weight = 0;
     for (size_t d = 0; d < 6; d++)

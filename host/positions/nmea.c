@@ -83,11 +83,10 @@ plb_status nmea_feed(plb_context *context, nmea_parser *parser, text_span bytes,
         timed_fix entry = {has_fix ? time_of(parser, fields, is_rmc, fixes) : NAN,
                            fix_of_angles(position, 0, 0, (90 - course) * DEGREE)};
         timed_fix *last = fixes->count ? &fixes->items[fixes->count - 1] : NULL;
-        if (isnan(entry.time) || !entry.fix.has_position || (last && entry.time < last->time - 1e-3))
+        if (isnan(entry.time) || !entry.fix.has_position || (fixes->count && entry.time < last->time - 1e-3))
             continue;
-        if (last &&
-            entry.time <
-                last->time + 1e-3) { /* the same fix: one sentence has its course, the other its height */
+        if (fixes->count && entry.time < last->time + 1e-3) {
+            /* The same fix: one sentence has its course, the other its height. */
             for (int k = 0; k < 12; k++)
                 if (k == 11 ? !is_rmc : k % 4 != 3 && entry.fix.has_heading)
                     last->fix.pose.m[k] = entry.fix.pose.m[k];

@@ -177,29 +177,41 @@ static plb_velocity sensor_velocity(const plb_tracker *tracker) {
                               : (plb_velocity){{0}, {0}};
 }
 
+static bool knows_speed(const plb_tracker *tracker) {
+    return tracker->is_locked && tracker->filter.covariance[KALMAN_AXES][KALMAN_AXES] < square(5);
+}
+
 /* A moving sensor's scan is smeared, so that poses a stride apart fit alike and no track starts. Two rough
  * poses give a velocity; the scan is deskewed with it, and must then win a search like any other. */
 static plb_status try_hunch(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_velocity *used,
                             plb_pose_answer *answer) {
     plb_pose before = tracker->hunch;
     double seconds = tracker->has_hunch ? tracker->time - tracker->hunch_at : 0;
-    bool knows_speed = tracker->is_locked && tracker->filter.covariance[KALMAN_AXES][KALMAN_AXES] < square(5);
-    tracker->has_hunch = !knows_speed && scan->times &&
+
+    tracker->has_hunch = !knows_speed(tracker) && scan->times &&
                          (answer->status == PLB_POSE_AMBIGUOUS || answer->status == PLB_POSE_OK);
     if (seconds == 0 || seconds > HUNCH_SECONDS) {
         tracker->hunch = answer->pose;
         tracker->hunch_at = tracker->time;
     }
-    if (!tracker->has_hunch || seconds <= 0 || answer->status == PLB_POSE_OK)
+    if (!tracker->has_hunch || seconds <= 0 || (answer->status == PLB_POSE_OK && tracker->is_locked))
         return PLB_OK;
     double rates[KALMAN_AXES] = {[KALMAN_YAW] = pose_yaw_between(&before, &answer->pose) / seconds};
     for (size_t axis = 0; axis < 3; axis++)
         rates[axis] = (answer->pose.m[4 * axis + 3] - before.m[4 * axis + 3]) / seconds;
     if (hypot(rates[0], rates[1]) > TOP_SPEED)
         return PLB_OK;
-    *used = velocity_at(&answer->pose, rates);
-    scan_deskew(scan, used);
-    return try_wide(tracker, scan, fix, answer);
+    plb_velocity rough = velocity_at(&answer->pose, rates);
+    plb_pose_answer sharper = *answer;
+    scan_deskew(scan, &rough);
+    TRY(try_wide(tracker, scan, fix, &sharper));
+    if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
+        *answer = sharper;
+        *used = rough;
+    } else {
+        scan_deskew(scan, used);
+    }
+    return PLB_OK;
 }
 
 static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
@@ -276,7 +288,7 @@ static plb_status deskew_again(plb_tracker *tracker, plb_scan *scan, const plb_v
     for (int axis = 0; axis < 3; axis++)
         change += fabs(learnt.linear[axis] - used->linear[axis]) +
                   ICP_LEVER * fabs(learnt.angular[axis] - used->angular[axis]);
-    if (!scan->times || answer->status != PLB_POSE_OK || change < DESKEW_AGAIN)
+    if (!scan->times || answer->status != PLB_POSE_OK || !knows_speed(tracker) || change < DESKEW_AGAIN)
         return PLB_OK;
     scan_deskew(scan, &learnt);
     plb_pose_answer sharper = *answer;

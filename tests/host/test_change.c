@@ -106,3 +106,30 @@ RECORDED_TEST(real_vehicles_and_people_are_found) {
     }
     assert_score(&score, 0.92, 0.75, 0.85);
 }
+
+TEST(the_foot_of_a_wall_that_the_survey_missed_is_no_change_but_what_stands_before_it_is) {
+    enum {
+        SIDE = 100,
+        COUNT = SIDE * SIDE
+    };
+    vec3 *points = TEST_ARRAY(vec3, 2 * COUNT);
+    for (int n = 0; n < COUNT; n++) { /* ground, and a wall from 0.8 m up */
+        int row = n / SIDE;
+        float along = 0.1F * (float)(n % SIDE) - 5;
+        points[n] = vec3_make(0.1F * (float)row, along, -1.7F);
+        points[COUNT + n] = vec3_make(8, along, 0.03F * (float)row - 0.9F);
+    }
+    plb_map *map = map_of_points(points, NULL, (size_t)2 * COUNT, "shadow.plmap");
+    for (int n = COUNT; n < 2 * COUNT; n++) { /* the scan sees it whole, and a board before its left */
+        points[n].z -= 0.8F;
+        points[n].x -= points[n].y > 2 && points[n].z < 0 ? 0.4F : 0;
+    }
+    plb_points view = view_of(points, (size_t)2 * COUNT);
+    plb_pose here = pose_identity();
+    ASSERT_OK(plb_scan_set(test_scan(), &view));
+    const uint32_t *labels = label_scan(map, &here, PLB_POSE_OK, PLB_METHOD_DEFAULT);
+    for (int n = COUNT; n < 2 * COUNT; n++)
+        if (points[n].z > -1.45F && points[n].z < -1 && fabsf(fabsf(points[n].y) - 3.5F) < 1)
+            ck_assert_uint_eq(labels[n], points[n].y > 0 ? PLB_LABEL_CHANGE : PLB_LABEL_UNCHANGED);
+    plb_map_close(map);
+}

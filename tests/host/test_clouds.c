@@ -10,8 +10,8 @@ static void assert_point(size_t i, double x, double y, double z, double toleranc
 TEST(text_clouds_read_the_same_however_they_were_saved) {
     const char *const forms[] = {"1.5 2 -3\n456000.125 5 6\n",
                                  "2\r\n1.5\t2\t-3\t0.5\r\n\r\n456000.125\t5\t6\t0.5",
-                                 "\xEF\xBB\xBFSurvey of Main Street, 2024\nid;Z (m);Y (m);X "
-                                 "(m);note\na;-3;2;1,5;\"kerb; north\"\n;;;;\nb;6;5;456000,125;\n",
+                                 ("\xEF\xBB\xBFSurvey of Main Street, 2024\nid;Z (m);Y (m);X "
+                                  "(m);note\na;-3;2;1,5;\"kerb; north\"\n;;;;\nb;6;5;456000,125;\n"),
                                  "//X,Y,Z,R,G,B\n1.5,2,-3,0,108,0\n456000.125,5,6,1,2,3\n",
                                  "Z (m)\tX (m)\tY (m)\n-3\t1,5\t2\n6\t456000,125\t5\n"};
     for (size_t n = 0; n < COUNT_OF(forms); n++) {

@@ -131,3 +131,17 @@ RECORDED_TEST(real_scans_are_found_even_with_their_ground_gone) {
         plb_map_close(map);
     }
 }
+
+TEST(a_well_fitting_pose_just_beside_the_truth_is_not_called_ok) {
+    town place;
+    town_build(&place, PLB_SCENE_COLUMNS, 1040, 15.6, 150);
+    plb_pose truth = town_sweep(&place, PLB_LIDAR_HDL64E, 3);
+    random_stream random = {5};
+    for (int trial = 0; trial < 12; trial++) {
+        plb_pose guess = disturbed(&truth, &random, 12, 60);
+        plb_pose_answer answer = locate(place.map, NULL, &guess);
+        if (answer.status == PLB_POSE_OK)
+            ASSERT_NEAR_POSE(&answer.pose, &truth, 0.2, 1);
+    }
+    town_close(&place);
+}

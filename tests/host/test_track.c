@@ -123,3 +123,30 @@ TEST(a_lock_carries_through_equal_columns_but_cannot_measure_along_a_tunnel) {
         plb_tracker_destroy(trip.tracker);
     }
 }
+
+TEST(a_track_starts_on_smeared_scans_with_a_tram_alongside) {
+    town place;
+    town_build(&place, PLB_SCENE_TRAM, 1000, 9, 150);
+    plb_tracker *tracker;
+    ASSERT_OK(plb_tracker_create(test_context(), place.map, NULL, NULL, &tracker));
+    plb_sweep_options sweep;
+    plb_sweep_options_init(&sweep, sizeof sweep);
+    sweep.distorts = 1;
+    for (int frame = 0; frame < 6; frame++) {
+        double time = 3 + 0.1 * frame;
+        plb_fix fix = {.size = sizeof fix};
+        plb_pose_answer answer = {.size = sizeof answer};
+        plb_pose truth;
+        ASSERT_OK(plb_city_sweep(place.city, &sweep, time, test_cloud()));
+        ASSERT_OK(plb_scan_set(test_scan(), plb_cloud_points(test_cloud())));
+        ASSERT_OK(plb_city_gps(place.city, time, &fix));
+        ASSERT_OK(plb_city_pose(place.city, time, &truth));
+        ASSERT_OK(plb_tracker_update(tracker, test_scan(), time, &fix, &answer));
+        if (frame >= 3) {
+            ASSERT_POSE_STATUS(answer, "ok");
+            ASSERT_NEAR_POSE(&answer.pose, &truth, 0.1, 0.2);
+        }
+    }
+    plb_tracker_destroy(tracker);
+    town_close(&place);
+}

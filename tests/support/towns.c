@@ -20,34 +20,40 @@ plb_map *map_of_points(const vec3 *points, const uint32_t *labels, size_t count,
     return finish_map(builder, name);
 }
 
-const town *town_of(plb_scene scene) {
-    town *place = &towns[scene];
-    if (place->map)
-        return place;
+void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density) {
     plb_city_options options;
     plb_city_options_init(&options, sizeof options);
     options.scene = scene;
-    options.seed = 11;
-    options.seconds = scene == PLB_SCENE_STREETS ? 8 : 14;
+    options.seed = seed;
+    options.seconds = seconds;
     ASSERT_OK(plb_city_create(test_context(), &options, &place->city));
     plb_map_builder *builder;
     plb_cloud *cloud;
     ASSERT_OK(plb_cloud_create(test_context(), &cloud));
     ASSERT_OK(plb_map_builder_create(test_context(), NULL, &builder));
     for (size_t part = 0; part < plb_city_survey_parts(place->city); part++) {
-        ASSERT_OK(plb_city_survey(place->city, part, scene == PLB_SCENE_STREETS ? 100 : 40, cloud));
+        ASSERT_OK(plb_city_survey(place->city, part, density, cloud));
         ASSERT_OK(plb_map_builder_add_cloud(builder, cloud, NULL));
     }
     plb_cloud_destroy(cloud);
-    place->map = finish_map(builder, test_format("town%d.plmap", scene));
-    return place;
+    place->map = finish_map(builder, test_format("town%d-%d.plmap", scene, (int)seed));
+}
+
+const town *town_of(plb_scene scene) {
+    bool is_plain = scene == PLB_SCENE_STREETS;
+    if (!towns[scene].map)
+        town_build(&towns[scene], scene, 11, is_plain ? 8 : 14, is_plain ? 100 : 40);
+    return &towns[scene];
+}
+
+void town_close(town *place) {
+    plb_city_destroy(place->city);
+    plb_map_close(place->map);
 }
 
 void towns_close(void) {
-    for (size_t n = 0; n < COUNT_OF(towns); n++) {
-        plb_city_destroy(towns[n].city);
-        plb_map_close(towns[n].map);
-    }
+    for (size_t n = 0; n < COUNT_OF(towns); n++)
+        town_close(&towns[n]);
 }
 
 plb_pose town_sweep(const town *place, plb_lidar lidar, double time) {

@@ -12,6 +12,10 @@ typedef struct {
 const town *town_of(plb_scene scene);
 void towns_close(void);
 
+/* A town of one test's own. */
+void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density);
+void town_close(town *place);
+
 /* Fills the test cloud and the test scan, and returns the true pose. */
 plb_pose town_sweep(const town *place, plb_lidar lidar, double time);
 
