@@ -17,7 +17,7 @@ class Case:
         work = Path(self.scratch.name)
         self.folder = Path(sys.argv[1]) if len(sys.argv) > 1 else work / "city"
         if len(sys.argv) == 1:
-            plumbline("simulate", "-o", self.folder, "--seed", 1000, "--frames", 100, "--density", 400)
+            plumbline("simulate", "-o", self.folder, "--seed", 5000, "--frames", 100, "--density", 400)
         plumbline("map", "build", self.folder / "map.pcd", "-o", work / "city.plmap")
         self.engine = Engine(work / "city.plmap")
         files = sorted((self.folder / "drive/velodyne").iterdir())

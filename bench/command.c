@@ -16,14 +16,14 @@ int command_bench(int count, char **words) {
     bench run = {.s = &s};
     bool lists = false;
     bool as_csv = false;
-    double seed = 1000;
+    double seed = 5000;
     const char *plot = NULL;
     const option options[] = {{"--list", NULL, "name the tables", .flag = &lists},
                               {"--data", "DIR",
                                "recorded sequences, or pairs of a scan and a map; see the manual",
                                .text = &run.data},
                               {"--quick", NULL, "fewer frames, to end within a minute", .flag = &run.quick},
-                              {"--seed", "N", "of the first city and the guesses (default 1000)",
+                              {"--seed", "N", "of the first city and the guesses (default 5000)",
                                .number = &seed, .most = 1e15, .is_whole = true},
                               {"--csv", NULL, "print CSV, a line for each figure", .flag = &as_csv},
                               {"--plot", "FILE.svg", "also draw the figures", .text = &plot},

@@ -66,8 +66,9 @@ static bool follow(bench *run, sequence *from, study *all) {
     STEP(plb_localizer_create(run->s->context, from->map, &run->s->search, &all->localizer));
     STEP(plb_tracker_create(run->s->context, from->map, &run->s->search, NULL, &all->tracker));
     axis_filter filters[3] = {{0}};
-    double last_time = 0;
-    for (size_t frame = 0; frame < from->length; frame++, last_time = from->time) {
+
+    for (size_t frame = 0; frame < from->length; frame++) {
+        double last_time = from->time;
         if (!sequence_load(run, from, frame))
             return false;
         if (!from->truth.has_position || !from->gps.has_position)

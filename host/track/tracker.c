@@ -32,6 +32,7 @@ struct plb_tracker {
     bool has_hunch; /* a recent pose, verified or not, while the speed is unknown */
     double hunch_at;
     plb_pose hunch;
+    double first_rates[KALMAN_AXES]; /* for a track that starts with this scan */
 };
 
 void plb_tracker_options_init(plb_tracker_options *options, size_t size) {
@@ -185,6 +186,7 @@ static bool knows_speed(const plb_tracker *tracker) {
  * poses give a velocity; the scan is deskewed with it, and must then win a search like any other. */
 static plb_status try_hunch(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_velocity *used,
                             plb_pose_answer *answer) {
+    memset(tracker->first_rates, 0, sizeof tracker->first_rates);
     plb_pose before = tracker->hunch;
     double seconds = tracker->has_hunch ? tracker->time - tracker->hunch_at : 0;
 
@@ -208,6 +210,7 @@ static plb_status try_hunch(plb_tracker *tracker, plb_scan *scan, const plb_fix 
     if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
         *answer = sharper;
         *used = rough;
+        memcpy(tracker->first_rates, rates, sizeof rates);
     } else {
         scan_deskew(scan, used);
     }
@@ -244,10 +247,12 @@ static void answer_from_filter(const plb_tracker *tracker, plb_pose_answer *answ
 
 static void accept(plb_tracker *tracker, bool continues, plb_pose_answer *answer) {
     kalman_measurement measured = measurement_of(tracker, answer);
-    if (continues)
+    if (continues) {
         kalman_update(&tracker->filter, &measured);
-    else
+    } else {
         kalman_start(&tracker->filter, &measured, (double[]){15, 15, 1.5, 20 * DEGREE});
+        memcpy(tracker->filter.state + KALMAN_AXES, tracker->first_rates, sizeof tracker->first_rates);
+    }
     tracker->usual_fit = continues ? 0.7 * tracker->usual_fit + 0.3 * answer->fit : answer->fit;
     tracker->filter.state[KALMAN_YAW] =
         wrap_angle(tracker->filter.state[KALMAN_YAW] - measured.value[KALMAN_YAW]);
@@ -276,13 +281,12 @@ static void conclude(plb_tracker *tracker, const plb_fix *fix, plb_pose_answer *
         }
         tracker->pose = fix ? pose_normalized(&fix->pose) : tracker->pose;
     }
-    tracker->has_pose = tracker->has_pose || fix;
 }
 
 /* The scan was deskewed with the predicted velocity. If measuring it has changed that by enough to
  * move points, as on a track's second frame, it is deskewed and refined once more. */
-static plb_status deskew_again(plb_tracker *tracker, plb_scan *scan, const plb_velocity *used,
-                               plb_pose_answer *answer) {
+static plb_status deskew_again(plb_tracker *tracker, const plb_tracker *unconcluded, plb_scan *scan,
+                               const plb_velocity *used, plb_pose_answer *answer) {
     plb_velocity learnt = sensor_velocity(tracker);
     double change = 0;
     for (int axis = 0; axis < 3; axis++)
@@ -296,6 +300,8 @@ static plb_status deskew_again(plb_tracker *tracker, plb_scan *scan, const plb_v
     sharper.searched = answer->searched;
     if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
         *answer = sharper;
+        *tracker = *unconcluded; /* the smeared pose must not stay in the velocity */
+        conclude(tracker, NULL, answer);
         tracker->usual_fit = fmax(tracker->usual_fit, sharper.fit);
     } else {
         scan_deskew(scan, used);
@@ -308,8 +314,10 @@ static plb_status follow(plb_tracker *tracker, plb_scan *scan, const plb_fix *fi
     scan_deskew(scan, &velocity);
     TRY(measure(tracker, scan, fix, answer));
     TRY(try_hunch(tracker, scan, fix, &velocity, answer));
+    tracker->has_pose = tracker->has_pose || fix;
+    plb_tracker unconcluded = *tracker;
     conclude(tracker, fix, answer);
-    return deskew_again(tracker, scan, &velocity, answer);
+    return deskew_again(tracker, &unconcluded, scan, &velocity, answer);
 }
 
 plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time, const plb_fix *gps,
