@@ -109,8 +109,27 @@ static plb_status add_matrix(plb_pose_file *file, size_t line_number, text_span 
     return pose_file_add(file, line_number, (timed_fix){0, fix_of_pose(&pose)});
 }
 
+/* Whether the text is one 4x4 matrix on four lines, as registration tools write it. */
+static bool is_lone_matrix(text_cursor cursor, plb_pose *pose) {
+    double m[16];
+    text_span line;
+    for (size_t row = 0; row < 4; row++) {
+        text_span fields[4];
+        if (!text_next_line(&cursor, &line) || text_split(line, fields, 4) != 4)
+            return false;
+        for (size_t column = 0; column < 4; column++)
+            if (!text_to_number(fields[column], &m[4 * row + column]))
+                return false;
+    }
+    memcpy(pose->m, m, sizeof pose->m);
+    return m[12] == 0 && m[13] == 0 && m[14] == 0 && m[15] == 1 && !text_next_line(&cursor, &line);
+}
+
 plb_status pose_table_parse(plb_pose_file *file, const byte_array *text) {
     text_cursor cursor = text_cursor_over(text->items, text->count);
+    plb_pose lone;
+    if (is_lone_matrix(cursor, &lone))
+        return pose_file_add(file, 1, (timed_fix){0, fix_of_pose(&lone)});
     row_layout layout = {0};
     bool has_names = false;
     for (text_span line; text_next_line(&cursor, &line);) {

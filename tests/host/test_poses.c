@@ -29,6 +29,7 @@ TEST(numbers_parse_as_strtod_does) {
 TEST(a_pose_reads_the_same_however_it_was_saved) {
     const char *const forms[] = {
         "0 -1 0 1.5 1 0 0 2 0 0 1 -3",
+        "0 -1 0 1.5\n1 0 0 2\n0 0 1 -3\n0 0 0 1\n",
         "\xEF\xBB\xBF# KITTI\r\n\r\n0,-1,0,1.5,1,0,0,2,0,0,1,-3\r\n",
         "0, -1, 0, 1.5, 1, 0, 0, 2, 0, 0, 1, -3, 0, 0, 0, 1\n",
         "Drive of 2024\nt;x;y;z;qx;qy;qz;qw\n7;1,5;2;-3;0;0;0,70710678;0,70710678;\n;;;;\n",
