@@ -81,7 +81,9 @@ TEST(a_tracked_frame_needs_two_waits_and_no_allocation_while_the_next_uploads) {
         assert_same_results(&cuda, &cpu);
     }
     ck_assert(!cuda.answer.searched && cuda.answer.stage_ms[PLB_STAGE_ICP] > 0);
-#ifndef EXACT_BUFFERS
+#ifdef EXACT_BUFFERS
+    (void)before; /* buffers are then made anew for each size */
+#else
     ck_assert_int_eq(harness.totals[0].synchronizations - before.synchronizations, 2);
     ck_assert_int_eq(harness.totals[0].allocations, before.allocations);
 #endif
