@@ -24,7 +24,7 @@ LIBS := $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lbz2 -lm -ldl -pthread
 
 # The CPU stages are compiled once for each vector set, and one is picked at run time.
 VECTOR_SETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 avx512)
-FLAGS_avx2 := -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=skylake
+FLAGS_avx2 := -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mtune=skylake
 FLAGS_avx512 := $(FLAGS_avx2) -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=256
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -47,6 +47,10 @@ $(BUILD)/obj/%.$(1).o: %.c Makefile
 	$$(COMPILE) -DCPU_VECTORS=$(1) $(FLAGS_$(1))
 endef
 $(foreach set,$(VECTOR_SETS),$(eval $(call vector_rule,$(set))))
+
+$(call objects,host/depth/model.c): models/st-depthnet.safetensors
+$(call objects,bench/depth_ablation.c): $(wildcard models/ablation/*.safetensors)
+
 
 # One object with only the plb_ symbols left global, so that a static link sees no others either.
 $(BUILD)/libplumbline.a: $(LIBRARY_OBJECTS)

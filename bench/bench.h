@@ -65,6 +65,7 @@ typedef struct {
     const char *name, *title, *method;
     bool (*measure)(bench *);
     const figures *published; /* may be NULL */
+    const char *published_on; /* its hardware; NULL is the thesis's processor */
 } table_definition;
 
 typedef enum {
@@ -76,8 +77,8 @@ typedef enum {
 void table_print(const bench *run, const table_definition *table, table_format format);
 bool table_plot(const bench *run, const table_definition *table, const char *path);
 
-extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_stages,
-    table_robustness;
+extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_5_1, table_5_3,
+    table_5_4, table_stages, table_robustness;
 
 /* What to simulate when there are no recordings. */
 typedef struct {
@@ -119,7 +120,7 @@ bool sequence_load(bench *run, sequence *from, size_t frame);
 /* Another poor fix for the loaded frame: up to 12 m, 2 m in height, 60 degrees, and 2 in roll and pitch. */
 plb_pose sequence_draw_guess(sequence *from);
 
-/* A point of the loaded frame, moved by a pose. */
-void sequence_point(const sequence *from, size_t i, const plb_pose *pose, double point[3]);
+/* A point of a cloud's view, moved by a pose unless that is NULL. */
+void view_point(const plb_points *view, size_t i, const plb_pose *pose, double point[3]);
 
 #endif

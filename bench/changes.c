@@ -49,7 +49,7 @@ static void find_places(study *all, const sequence *from, const plb_pose *pose) 
     for (int pass = 0; pass < 2; pass++)
         for (size_t i = 0; i < plb_scan_length(from->scan); i++) {
             double p[3];
-            sequence_point(from, i, &level, p);
+            view_point(plb_cloud_points(from->cloud), i, &level, p);
             double range = sqrt(p[0] * p[0] + p[1] * p[1] + p[2] * p[2]);
             all->places[i] = NOT_SCORED;
             if (!(range > NEAREST && range < FARTHEST) || (from->labels[i] & 0xFFFF) < 2)
@@ -81,7 +81,7 @@ static bool run_baselines(study *all, const sequence *from, const plb_pose *pose
     input->count = 0;
     for (size_t i = 0; i < count; i++)
         if (all->kinds[i] == PLB_POINT_RAISED) {
-            sequence_point(from, i, pose, input->points[input->count]);
+            view_point(plb_cloud_points(from->cloud), i, pose, input->points[input->count]);
             input->segments[input->count] = input->segments[i];
             all->indices[input->count++] = i;
         }

@@ -1,7 +1,8 @@
 #include "bench/bench.h"
 
-static const table_definition *const tables[] = {&table_4_2, &table_4_3,        &table_4_4,    &table_4_5,
-                                                 &table_4_7, &table_robustness, &table_stages, NULL};
+static const table_definition *const tables[] = {&table_4_2,        &table_4_3,    &table_4_4, &table_4_5,
+                                                 &table_4_7,        &table_5_1,    &table_5_3, &table_5_4,
+                                                 &table_robustness, &table_stages, NULL};
 
 static int list_tables(bool as_json) {
     for (size_t n = 0; tables[n]; n++)
@@ -20,7 +21,7 @@ int command_bench(int count, char **words) {
     const char *plot = NULL;
     const option options[] = {{"--list", NULL, "name the tables", .flag = &lists},
                               {"--data", "DIR",
-                               "recorded sequences, or pairs of a scan and a map; see the manual",
+                               "recordings to measure on, in place of simulated cities; see the manual",
                                .text = &run.data},
                               {"--quick", NULL, "fewer frames, to end within a minute", .flag = &run.quick},
                               {"--seed", "N", "of the first city and the guesses (default 5000)",

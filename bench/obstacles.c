@@ -1,15 +1,16 @@
 #include "bench/obstacles.h"
 
-static void keep_obstacle(void *user, const plb_map_point *point) {
-    obstacle_tree *tree = user;
-    if (point->kind == PLB_MAP_GROUND)
-        return;
+void obstacle_tree_add(obstacle_tree *tree, const double point[3]) {
     if (tree->count == tree->capacity) {
         tree->capacity = 2 * tree->capacity + 4096;
         tree->points = must_allocate(tree->points, tree->capacity, sizeof *tree->points);
     }
-    tree->points[tree->count++] =
-        (tree_point){{point->position[0], point->position[1], point->position[2]}, 0};
+    tree->points[tree->count++] = (tree_point){{point[0], point[1], point[2]}, 0};
+}
+
+static void keep_obstacle(void *tree, const plb_map_point *point) {
+    if (point->kind != PLB_MAP_GROUND)
+        obstacle_tree_add(tree, point->position);
 }
 
 static int widest_axis(const tree_point *points, size_t count) {
@@ -57,10 +58,14 @@ static void arrange(tree_point *points, size_t count) {
     arrange(points + count / 2 + 1, count - count / 2 - 1);
 }
 
+void obstacle_tree_arrange(obstacle_tree *tree) {
+    arrange(tree->points, tree->count);
+}
+
 bool obstacle_tree_build(plb_context *context, const plb_map *map, obstacle_tree *tree) {
     tree->count = 0;
     STEP(plb_map_visit_points(context, map, NULL, 0, keep_obstacle, tree));
-    arrange(tree->points, tree->count);
+    obstacle_tree_arrange(tree);
     return true;
 }
 

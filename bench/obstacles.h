@@ -27,6 +27,10 @@ typedef struct {
 
 bool obstacle_tree_build(plb_context *context, const plb_map *map, obstacle_tree *tree);
 
+/* Or any other points: add them all, and then arrange it. */
+void obstacle_tree_add(obstacle_tree *tree, const double point[3]);
+void obstacle_tree_arrange(obstacle_tree *tree);
+
 /* Up to `wanted` points within `radius`. */
 neighbours obstacle_tree_search(const obstacle_tree *tree, const double query[3], int wanted, double radius);
 

@@ -47,7 +47,7 @@ static bool sample_obstacles(study *all, const sequence *from) {
     for (size_t i = 0, seen = 0; succeeded && i < count; i++)
         if (kinds[i] == PLB_POINT_RAISED && seen++ * MOST_MEASURED_POINTS >= all->obstacle_count * raised &&
             all->obstacle_count < MOST_MEASURED_POINTS)
-            sequence_point(from, i, &unmoved, all->obstacles[all->obstacle_count++]);
+            view_point(plb_cloud_points(from->cloud), i, &unmoved, all->obstacles[all->obstacle_count++]);
     free(kinds);
     return succeeded;
 }

@@ -240,8 +240,9 @@ plb_pose sequence_draw_guess(sequence *from) {
     return guess;
 }
 
-void sequence_point(const sequence *from, size_t i, const plb_pose *pose, double point[3]) {
-    const plb_points *view = plb_cloud_points(from->cloud);
+void view_point(const plb_points *view, size_t i, const plb_pose *pose, double point[3]) {
+    static const plb_pose unmoved = {{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0}};
+    pose = pose ? pose : &unmoved;
     const void *record = (const char *)view->data + i * view->stride;
     for (size_t row = 0; row < 3; row++) {
         point[row] = pose->m[4 * row + 3];

@@ -4,8 +4,11 @@
 
 #include "bench/bench.h"
 
-#define PUBLISHED_NOTE \
-    "from the thesis: other data, other hardware (one core of an i7-7700K), and not reproduced here"
+static void print_published_note(const table_definition *table) {
+    printf("from the %s: other data, other hardware (%s), and not reproduced here",
+           strncmp(table->name, "thesis", 6) == 0 || !table->published_on ? "thesis" : "paper",
+           table->published_on ? table->published_on : "one core of an i7-7700K");
+}
 
 void figures_add(figures *table, const char *name, const double *values) {
     table_row *row = &table->rows[table->row_count++];
@@ -84,7 +87,9 @@ static void print_json(const bench *run, const table_definition *table) {
     }
     print_json_rows("rows", &run->measured);
     if (table->published) {
-        fputs(",\"published_note\":\"" PUBLISHED_NOTE "\"", stdout);
+        fputs(",\"published_note\":\"", stdout);
+        print_published_note(table);
+        putchar('"');
         print_json_rows("published", table->published);
     }
     puts("}");
@@ -103,7 +108,9 @@ void table_print(const bench *run, const table_definition *table, table_format f
                run->source, hardware(run));
         print_markdown(&run->measured);
         if (table->published) {
-            puts("Published, " PUBLISHED_NOTE ":\n");
+            fputs("Published, ", stdout);
+            print_published_note(table);
+            puts(":\n");
             print_markdown(table->published);
         }
     }

@@ -15,7 +15,7 @@ STAMPED := $(BUILD)/obj/host/core/context.o $(BUILD)/obj/kernels/runtime/cuda_de
 $(STAMPED): INCLUDES += $(STAMP)
 $(STAMPED): $(STAGE_HEADERS)
 
-NVCC_FLAGS = -std=c++17 -O3 -lineinfo -fmad=false $(filter -I% -DCUDA%,$(INCLUDES)) \
+NVCC_FLAGS = -std=c++17 -O3 -lineinfo -fmad=false -DCUDNN_WARN_DEPRECATED $(filter -I% -DCUDA%,$(INCLUDES)) \
 	$(foreach arch,$(CUDA_ARCHS),-gencode arch=compute_$(arch),code=sm_$(arch)) \
 	-gencode arch=compute_$(lastword $(CUDA_ARCHS)),code=compute_$(lastword $(CUDA_ARCHS)) \
 	-Xcompiler -fPIC,-fvisibility=hidden,-ffp-contract=off,-Wall -Xptxas -warn-spills \
@@ -32,7 +32,7 @@ $(BUILD)/obj/%.cu.o: %.cu kernels/cuda.mk $(BUILD)/obj/cuda-archs
 
 $(BUILD)/libplumbline-cuda.so: $(CUDA_OBJECTS) kernels/cuda.map
 	$(NVCC) -shared -cudart static -Wno-deprecated-gpu-targets -Xlinker --version-script=kernels/cuda.map \
-		$(CUDA_OBJECTS) -o $@
+		$(CUDA_OBJECTS) -ldl -o $@
 
 all: $(if $(CUDA),$(BUILD)/libplumbline-cuda.so)
 

@@ -5,6 +5,8 @@ TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,su
 	tests/cuda_host/test_*.c))
 $(TEST_OBJECTS): INCLUDES += $(call system_includes,$(TEST_PACKAGES))
 
+$(call objects,tests/support/networks.c): tests/data/depth-outputs.safetensors
+
 # The CUDA sources, unchanged, compiled for the host against the harness's headers.
 HARNESS_INCLUDES := -isystem tests/cuda_host/include
 HARNESS_CHECKS := $(if $(SANITIZE),-fsanitize-sections=cuda_shared,-fsanitize=kernel-address \
@@ -23,9 +25,18 @@ $(BUILD)/plumbline-cuda-host: $(CLI_OBJECTS) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) -o $@
 
 $(BUILD)/cuda-host-faults: $(BUILD)/obj/tests/cuda_host/faults.host.o $(HARNESS_OBJECTS)
-	$(LINK) $^ -o $@
+	$(LINK) $^ -lm -o $@
 
-$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(call objects,bench/baselines.c bench/obstacles.c bench/series.c) $(CUDA_HOST_OBJECTS)
+# Built where the toolkit has cuDNN's headers; its test is skipped elsewhere.
+HAS_CUDNN := $(if $(CUDA),$(shell echo | $(NVCC) -E -x c++ -include cudnn.h - >/dev/null 2>&1 && echo yes))
+$(BUILD)/real-cudnn: $(BUILD)/obj/tests/cuda_host/real_cudnn.cu.o
+	$(NVCC) -cudart none -Wno-deprecated-gpu-targets $< -ldl -o $@
+$(BUILD)/obj/tests/cuda_host/real_cudnn.cu.o: tests/cuda_host/real_cudnn.cu
+	@mkdir -p $(@D)
+	$(NVCC) -x c++ -I. -DCUDNN_WARN_DEPRECATED -Xcompiler -Wall $(if $(WERROR),-Xcompiler -Werror) -MMD -MP -MF $(@:.o=.d) -c $< -o $@
+
+$(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(call objects,$(addprefix bench/,baselines.c obstacles.c series.c \
+		depth_baseline.c depth_measures.c)) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) $(shell $(PKG_CONFIG) --libs $(TEST_PACKAGES) 2>/dev/null) -o $@
 
 $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
@@ -33,7 +44,8 @@ $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
 .SECONDARY: $(call objects,$(wildcard examples/*.c))
 
 .PHONY: test test-programs lint format
-test-programs: all $(addprefix $(BUILD)/,plumbline-tests plumbline-cuda-host cuda-host-faults example-localize)
+test-programs: all $(addprefix $(BUILD)/,plumbline-tests plumbline-cuda-host cuda-host-faults example-localize \
+	$(if $(HAS_CUDNN),real-cudnn))
 test: test-programs
 	$(BUILD)/plumbline-tests $(ONLY)
 

@@ -10,6 +10,7 @@ static const struct {
     {"map", "build", command_map_build, "make a prior map from clouds, or from scans with poses"},
     {"run", NULL, command_run, "track a drive through a map and label what has changed"},
     {"localize", NULL, command_localize, "find each scan in a map on its own, from a poor guess"},
+    {"densify", NULL, command_densify, "make dense depth from the sparse returns of a Livox"},
     {"convert", NULL, command_convert, "write a cloud in another format, or a recording as a folder"},
     {"info", NULL, command_info, "describe a cloud, a drive or a map"},
     {"simulate", NULL, command_simulate, "make a city, its survey and a drive, with exact truth"},

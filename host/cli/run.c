@@ -72,21 +72,15 @@ static void print_summary(const session *s, const run_call *call) {
         else if (call->statuses[status])
             printf(", %zu %s", call->statuses[status], plb_pose_status_name(status));
     }
-    printf(s->json ? ",\"unreadable\":%zu,\"changed_points\":%zu,\"ms_per_frame\":%.3f,\"device\":"
-                   : ", %zu unreadable; %zu changed points; %.1f ms a frame on ",
+    printf(s->json ? ",\"unreadable\":%zu,\"changed_points\":%zu,\"ms_per_frame\":%.3f"
+                   : ", %zu unreadable; %zu changed points; %.1f ms a frame",
            s->unreadable, call->changed_points, call->milliseconds / (double)frames);
-    if (s->json)
-        plb_json_print_string(plb_context_description(s->context), stdout);
-    else
-        puts(plb_context_description(s->context));
+    session_print_device(s);
     if (call->compared)
         printf(s->json ? ",\"mean_error_m\":%.4f,\"worst_error_m\":%.4f"
                        : "Error against truth: mean %.3f m, worst %.3f m\n",
                call->error_sum / (double)call->compared, call->worst_error);
-    if (s->json)
-        puts("}");
-    if (!s->json && !call->no_report)
-        printf("Report: %s/report.html\n", call->folder);
+    session_print_end(s, call->no_report ? NULL : call->folder);
 }
 
 static bool run(session *s, run_call *call, char **operands) {

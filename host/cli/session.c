@@ -235,6 +235,33 @@ bool session_next_frame(session *s) {
     return true;
 }
 
+double session_scan_seconds(const session *s) {
+    const plb_points *points = plb_cloud_points(s->current->cloud);
+    double farthest = 0;
+    for (size_t i = 0; points->times && i < points->count; i++)
+        farthest = fmax(farthest, fabsf(points->times[i]));
+    const plb_frame *frame = &s->current->frame;
+    double period = fmin(frame->stamp - plb_drive_stamp(s->drive, frame->index - 1),
+                         plb_drive_stamp(s->drive, frame->index + 1) - frame->stamp);
+    return farthest > 0 ? 2 * farthest : period > 0 && period <= 1 ? period : 0.1;
+}
+
+void session_print_device(const session *s) {
+    if (s->json) {
+        fputs(",\"device\":", stdout);
+        plb_json_print_string(plb_context_description(s->context), stdout);
+    } else {
+        printf(" on %s\n", plb_context_description(s->context));
+    }
+}
+
+void session_print_end(const session *s, const char *report_folder) {
+    if (s->json)
+        puts("}");
+    else if (report_folder)
+        printf("Report: %s/report.html\n", report_folder);
+}
+
 int session_end(session *s, bool succeeded) {
     clear_progress(s);
     if (succeeded && (fflush(stdout) != 0 || ferror(stdout)))

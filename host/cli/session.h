@@ -75,6 +75,13 @@ bool is_same_file(const char *a, const char *b);
  * reported and comes back empty, unless none is readable: that fails. */
 bool session_next_frame(session *s);
 
+/* How long the current scan lasts: as its points' times say, or else until its nearer neighbour. */
+double session_scan_seconds(const session *s);
+
+/* The end of a summary: the device, and then any report in that folder, or the end of the JSON. */
+void session_print_device(const session *s);
+void session_print_end(const session *s, const char *report_folder);
+
 /* Opens the map, and creates the scan. */
 bool session_open_map(session *s, const char *path);
 
@@ -88,6 +95,7 @@ void print_json_triple(const char *name, const double values[3]);
 
 int command_bench(int count, char **words);
 int command_convert(int count, char **words);
+int command_densify(int count, char **words);
 int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_localize(int count, char **words);

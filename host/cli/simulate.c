@@ -4,7 +4,7 @@ typedef struct {
     const char *folder;
     double seed, frames, density;
     int scene, lidar;
-    bool same_season, distorts;
+    bool same_season, distorts, parks;
     plb_city_options options;
     plb_sweep_options sweep;
     plb_city *city;
@@ -14,6 +14,7 @@ static bool simulate(session *s, simulate_call *call) {
     call->options.seed = (uint64_t)call->seed;
     call->options.scene = (plb_scene)call->scene;
     call->options.same_season = call->same_season;
+    call->options.parks = call->parks;
     call->options.seconds = call->frames / 10;
     call->sweep.lidar = (plb_lidar)call->lidar;
     call->sweep.distorts = call->distorts;
@@ -47,6 +48,7 @@ int command_simulate(int count, char **words) {
          .most = 1},
         {"--dropouts", "SHARE", "of returns lost (default 0.02)", .number = &call.sweep.dropouts, .most = 1},
         {"--same-season", NULL, "leave the trees as they were at the survey", .flag = &call.same_season},
+        {"--parked", NULL, "let the vehicle stand while the traffic moves", .flag = &call.parks},
         {"--distort", NULL, "let everything move during a scan; also writes drive.pcap",
          .flag = &call.distorts},
         {0}};

@@ -45,6 +45,13 @@ static void print_numbers(const double *values, size_t count, int digits, const 
     }
 }
 
+void json_end_with_timings(const double stage_ms[PLB_MAX_STAGES], double total_ms, FILE *stream) {
+    fputs(",\"timings_ms\":{", stream);
+    for (plb_stage stage = 0; plb_stage_name(stage); stage++)
+        fprintf(stream, "\"%s\":%.3f,", plb_stage_name(stage), stage_ms[stage]);
+    fprintf(stream, "\"total\":%.3f}}\n", total_ms);
+}
+
 void frame_result_print_json(const frame_result *result, FILE *stream) {
     const plb_pose_answer *answer = &result->answer;
     fprintf(stream, "{\"frame\":%zu,\"scan\":", result->frame.index);
@@ -67,10 +74,7 @@ void frame_result_print_json(const frame_result *result, FILE *stream) {
         fputs(",\"error\":", stream);
         plb_json_print_string(result->error, stream);
     }
-    fputs(",\"timings_ms\":{", stream);
-    for (plb_stage stage = 0; plb_stage_name(stage); stage++)
-        fprintf(stream, "\"%s\":%.3f,", plb_stage_name(stage), answer->stage_ms[stage]);
-    fprintf(stream, "\"total\":%.3f}}\n", answer->total_ms);
+    json_end_with_timings(answer->stage_ms, answer->total_ms, stream);
 }
 
 void frame_result_print_kitti(const frame_result *result, FILE *stream) {

@@ -22,4 +22,7 @@ void frame_result_print_json(const frame_result *result, FILE *stream);
 void frame_result_print_kitti(const frame_result *result, FILE *stream);
 void frame_result_print_tum(const frame_result *result, FILE *stream);
 
+/* The last field of a line of JSON, and its end. */
+void json_end_with_timings(const double stage_ms[PLB_MAX_STAGES], double total_ms, FILE *stream);
+
 #endif

@@ -7,7 +7,7 @@ plb_status report_create(plb_context *context, const plb_map *map, const char *t
         return FAIL_MEMORY(context);
     (*report)->context = context;
     (*report)->map = map;
-    (*report)->spacing = 1;
+
     snprintf((*report)->title, sizeof(*report)->title, "%s", title ? title : "Drive");
     return PLB_OK;
 }
@@ -31,25 +31,13 @@ void report_destroy(drive_report *report) {
     free(report);
 }
 
-static void halve_spread(drive_report *report) {
-    for (size_t slot = 1; 2 * slot < SPREAD_SNAPSHOTS; slot++) {
-        snapshot dropped = report->spread[slot];
-        report->spread[slot] = report->spread[2 * slot];
-        report->spread[2 * slot] = dropped;
-    }
-    report->spread_count = SPREAD_SNAPSHOTS / 2;
-    report->spacing *= 2;
-}
-
 static plb_status keep_pictures(drive_report *report, const frame_result *result) {
     if (!result->changes.image_width || !result->detector || result->points.count != result->changes.count ||
         result->points.memory != PLB_MEMORY_HOST)
         return PLB_OK;
-    if (report->pictured++ % report->spacing == 0) {
-        if (report->spread_count == SPREAD_SNAPSHOTS)
-            halve_spread(report);
-        TRY(report_take_snapshot(report, result, &report->spread[report->spread_count++]));
-    }
+    snapshot *shot = spread_offer(&report->spreading, report->spread, sizeof *shot);
+    if (shot)
+        TRY(report_take_snapshot(report, result, shot));
     bool is_busiest = result->changes.changed > report->busiest.counts.changed;
     return is_busiest ? report_take_snapshot(report, result, &report->busiest) : PLB_OK;
 }
@@ -63,8 +51,7 @@ plb_status report_add(drive_report *report, const frame_result *result) {
                            .status = (uint8_t)answer->status,
                            .has_gps = result->gps.has_position != 0,
                            .searched = answer->searched != 0};
-    for (int stage = 0; stage <= TIMER_COUNT; stage++)
-        record.stage_ms[stage] = (float)(stage < TIMER_COUNT ? answer->stage_ms[stage] : answer->total_ms);
+    frame_timings_set(record.stage_ms, answer->stage_ms, answer->total_ms);
     if (!ARRAY_PUSH(&report->frames, record))
         return FAIL_MEMORY(report->context);
     if ((answer->status != PLB_POSE_OK || result->error) && report->problems.count < MOST_LISTED_PROBLEMS) {

@@ -3,17 +3,17 @@
 #define HOST_REPORT_REPORT_H
 
 #include "host/output/frame_result.h"
-#include "host/report/picture.h"
+#include "host/report/html.h"
 
 enum {
-    SPREAD_SNAPSHOTS = 6,
+
     MOST_LISTED_PROBLEMS = 200,
     STATUS_COUNT = PLB_POSE_PREDICTED + 1
 };
 
 typedef struct {
+    frame_timings stage_ms; /* first, for html_print_timings */
     double position[2], gps[2];
-    float stage_ms[TIMER_COUNT + 1]; /* the total comes last */
     float fit;
     uint32_t changed;
     uint8_t status;
@@ -40,9 +40,9 @@ typedef struct {
     char title[512];
     ARRAY(frame_record) frames;
     ARRAY(frame_problem) problems;
-    /* The drive's length is not known, so the spacing doubles whenever the slots are full. */
+
     snapshot spread[SPREAD_SNAPSHOTS];
-    size_t spread_count, spacing, pictured;
+    frame_spread spreading;
     snapshot busiest;
     byte_array scratch;
 } drive_report;

@@ -12,6 +12,7 @@ typedef struct {
     size_t points; /* at most, spread over the sweep */
     bool as_doubles;
     grid_input grid; /* instead of a scan, if it has labels */
+    int depth_side;  /* of an image of the scan, for the depth stages instead of the others */
 } test_case;
 
 static const test_case cases[] = {
@@ -21,6 +22,8 @@ static const test_case cases[] = {
     {"1 point", true, PLB_LIDAR_VLP16, 1, false, {0}},
     {"a Livox sweep as doubles", true, PLB_LIDAR_AVIA, SIZE_MAX, true, {0}},
     {"a sweep of 64 beams", true, PLB_LIDAR_HDL64E, SIZE_MAX, false, {0}},
+    {"401 Livox points on 24 x 24 pixels", false, PLB_LIDAR_AVIA, 401, .depth_side = 24},
+    {"3001 Livox points on 104 x 104 pixels", true, PLB_LIDAR_AVIA, 3001, .depth_side = 104},
     {"an empty grid", .grid = {0, 0, 0, 2, 1, 1}},
     {"1 x 1 pixels", .grid = {1, 1, 0, 3, 100, 10}},
     {"3 x 19 pixels, wrapped, many ties", .grid = {3, 19, 1, 3, 4, 2}},
@@ -138,7 +141,9 @@ static plb_status run_cases(self_test *test, bool quick) {
         for (int side = 0; side < 2; side++) {
             test_rig *rig = side ? &test->tested : &test->reference;
             rig->outputs.count = rig->values.count = 0;
-            TRY(wanted->grid.label_count ? rig_run_grid(rig, &wanted->grid) : rig_run_scan(rig, &scan));
+            TRY(wanted->grid.label_count ? rig_run_grid(rig, &wanted->grid)
+                : wanted->depth_side     ? rig_run_depth(rig, &scan, wanted->depth_side)
+                                         : rig_run_scan(rig, &scan));
         }
         compare(test, wanted->name);
     }

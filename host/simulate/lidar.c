@@ -19,15 +19,36 @@ double lidar_laser_degrees(plb_lidar lidar, int laser) {
     return lidar == PLB_LIDAR_VLP16 ? -15 + 2 * laser : -10 + 0.5 * laser;
 }
 
-/* Two prisms that turn against each other, each bending the beam by a quarter of the field of view. */
+/* An Avia's two turning prisms, fitted to real frames; docs/simulator.md has the residual. */
+#define GLASS_INDEX 1.834F
+#define WEDGE (17.62 * DEGREE)
+#define FIRST_PRISM_HZ (-40.737)
+#define SECOND_PRISM_HZ 131.340
+#define LASER_SPACING (0.901 * DEGREE)
+#define LASER_SLANT (0.020 * DEGREE)
+
+/* Snell's law; `ratio` is the index behind the ray over the one ahead. */
+static vec3 refracted(vec3 ray, vec3 normal, float ratio) {
+    float cosine = vec3_dot(ray, normal);
+    float bend = sqrtf(1 - ratio * ratio * (1 - cosine * cosine)) - ratio * cosine;
+    return vec3_add(vec3_scale(ray, ratio), vec3_scale(normal, bend));
+}
+
+static vec3 slanted_face(double turns, double wedge) {
+    double angle = 2 * PI * fmod(turns, 1);
+    return vec3_make((float)cos(wedge), (float)(sin(wedge) * cos(angle)), (float)(sin(wedge) * sin(angle)));
+}
+
+/* The prisms' flat faces lie towards each other. At time zero they stand as the real frames begin. */
 static void aim_rosette(double time, int lasers, vec3 *directions) {
-    const double bend = 17.6 * DEGREE;
-    double first = 2 * PI * fmod(121.57 * time, 1);
-    double second = -2 * PI * fmod(77.73 * time, 1);
-    for (int laser = 0; laser < lasers; laser++)
-        directions[laser] =
-            lidar_direction(bend * (cos(first) + cos(second)),
-                            bend * (sin(first) + sin(second)) + (laser - 2.5) * 1.35 * DEGREE);
+    const vec3 flat = {1, 0, 0};
+    vec3 entry = slanted_face(FIRST_PRISM_HZ * time - 0.1557, WEDGE);
+    vec3 exit = slanted_face(SECOND_PRISM_HZ * time - 0.0129, -WEDGE);
+    for (int laser = 0; laser < lasers; laser++) {
+        vec3 ray = lidar_direction((laser - 2.5) * LASER_SLANT, (laser - 2.5) * LASER_SPACING);
+        ray = refracted(refracted(ray, entry, 1 / GLASS_INDEX), flat, GLASS_INDEX);
+        directions[laser] = refracted(refracted(ray, flat, 1 / GLASS_INDEX), exit, GLASS_INDEX);
+    }
 }
 
 void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LASERS]) {

@@ -171,6 +171,7 @@ placement city_route_at(const plb_city *city, double time) {
 }
 
 plb_pose city_sensor_pose(const plb_city *city, double time) {
+    time = city->options.parks ? 0 : time;
     placement at = city_route_at(city, time);
     double roll = 0.4 * DEGREE * sin(2.3 * time);
     double pitch = 0.3 * DEGREE * sin(3.1 * time + 1) - atan(at.grade);

@@ -160,7 +160,7 @@ void city_add_companions(plb_city *city) {
     random_stream random = random_branch(city->options.seed, 1);
     for (int ahead = -1; ahead <= 1; ahead += 2) {
         double seconds = ahead * random_between(&random, 2.2, 4.5);
-        if (random_chance(&random, 0.5 * city->options.traffic))
+        if (random_chance(&random, 0.5 * city->options.traffic) && (ahead > 0 || !city->options.parks))
             enlist(city, make_actor(&random, ACTOR_CAR, -1, seconds, 0, 0));
     }
     if (city->options.scene == PLB_SCENE_TRAM) /* it overtakes slowly, at arm's length */
@@ -169,7 +169,7 @@ void city_add_companions(plb_city *city) {
 
 bool city_stage_traffic(plb_city *city, double time) {
     const double instant = 1e-3;
-    placement vehicle = city_route_at(city, time);
+    placement vehicle = city_route_at(city, city->options.parks ? 0 : time);
     city->traffic.solids.count = 0;
     city->lacks_memory = false;
     for (const actor *who = city->actors.items; who < city->actors.items + city->actors.count; who++) {

@@ -1,12 +1,7 @@
 /* The files of a frame's boxes and depth. */
-#include <png.h>
+#include "host/io/depth_png.h"
 
 #include "host/simulate/city.h"
-
-enum {
-    DEPTH_PIXELS = PLB_DEPTH_SIDE * PLB_DEPTH_SIDE,
-    STEPS_PER_METRE = 256
-};
 
 typedef struct {
     FILE *stream;
@@ -44,24 +39,9 @@ plb_status city_write_boxes(const plb_city *city, double time, const plb_cloud *
 }
 
 plb_status city_write_depth(plb_city *city, double time, const draft_folder *folder, const char *stem) {
-    struct {
-        float ranges[DEPTH_PIXELS];
-        uint16_t steps[DEPTH_PIXELS];
-        unsigned char file[3 * DEPTH_PIXELS];
-    } *work = malloc(sizeof *work);
-    plb_status status = work ? plb_city_depth(city, time, work->ranges) : FAIL_MEMORY(city->context);
-    for (int pixel = 0; status == PLB_OK && pixel < DEPTH_PIXELS; pixel++)
-        work->steps[pixel] = (uint16_t)lroundf(work->ranges[pixel] * STEPS_PER_METRE);
-    png_image png = {.version = PNG_IMAGE_VERSION,
-                     .width = PLB_DEPTH_SIDE,
-                     .height = PLB_DEPTH_SIDE,
-                     .format = PNG_FORMAT_LINEAR_Y,
-                     .flags = PNG_IMAGE_FLAG_FAST};
-    png_alloc_size_t bytes = sizeof work->file;
-    if (status == PLB_OK && !png_image_write_to_memory(&png, work->file, &bytes, 0, work->steps, 0, NULL))
-        status = FAIL(city->context, PLB_ERROR_MEMORY, "cannot encode a picture: %s", png.message);
-    status = status == PLB_OK ? draft_folder_write(city->context, folder, stem, ".png", work->file, bytes)
-                              : status;
-    free(work);
+    float *ranges = malloc(sizeof(float) * PLB_DEPTH_SIDE * PLB_DEPTH_SIDE);
+    plb_status status = ranges ? plb_city_depth(city, time, ranges) : FAIL_MEMORY(city->context);
+    status = status == PLB_OK ? draft_folder_write_depth(city->context, folder, stem, ranges) : status;
+    free(ranges);
     return status;
 }

@@ -55,7 +55,9 @@ typedef enum {
     PLB_STAGE_ENERGY = 8,
     PLB_STAGE_GRAPH_CUT = 9,
     PLB_STAGE_LABELS = 10,
-    PLB_STAGE_DESKEW = 11
+    PLB_STAGE_DESKEW = 11,
+    PLB_STAGE_SURFACES = 12,
+    PLB_STAGE_NETWORK = 13
 } plb_stage;
 
 #define PLB_MAX_STAGES 32

@@ -3,6 +3,7 @@
 #ifndef PLUMBLINE_SIMULATE_H
 #define PLUMBLINE_SIMULATE_H
 
+#include "densify.h"
 #include "pose_file.h"
 
 #define PLB_MAX_CITY_SECONDS 3600.0
@@ -32,6 +33,8 @@ typedef struct {
     int same_season; /* 1: the trees are as they were at the survey; 0, the default: they have changed */
     double seconds;  /* of driving, at about 8 m/s; default 10 */
     double traffic;  /* 0 is an empty street, 1 the default, 3 the most */
+    int parks;       /* 1: the vehicle stands at its start, and only the traffic moves */
+    int reserved;
 } plb_city_options;
 
 typedef struct {
@@ -65,11 +68,7 @@ PLB_API plb_status plb_city_visit_actors(const plb_city *city, double time,
                                          void (*visit)(void *user, const plb_box *box, uint32_t label),
                                          void *user);
 
-/* True ranges over an Avia's field of view, 0 for the sky. Pixels are even steps of azimuth and
- * elevation, row by row from the top left. */
-#define PLB_DEPTH_SIDE 400
-#define PLB_DEPTH_WIDTH_DEGREES 70.4
-#define PLB_DEPTH_HEIGHT_DEGREES 77.2
+/* True ranges as a depth image, 0 for the sky. */
 PLB_API plb_status plb_city_depth(plb_city *city, double time, float ranges[PLB_DEPTH_SIDE * PLB_DEPTH_SIDE]);
 
 /* The survey, with labels and in the map's frame, comes in parts so that memory stays small.

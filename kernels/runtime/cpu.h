@@ -25,6 +25,13 @@ DEVICE_STAGES(DECLARE_CPU_STAGE)
 #define VECTORIZE _Pragma("GCC ivdep")
 #endif
 
+/* For functions that run long enough to gain from whole AVX-512 registers, which lower the clock. */
+#if defined(__AVX512F__) && !defined(__clang__)
+#define CPU_WIDEST __attribute__((target("prefer-vector-width=512")))
+#else
+#define CPU_WIDEST
+#endif
+
 /* Elements that a thread takes at a time; their temporaries stay in the first-level cache. */
 enum {
     CPU_CHUNK = 1024

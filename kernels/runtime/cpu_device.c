@@ -59,7 +59,8 @@ static void destroy(device *dev) {
 
 static const char *choose_stages(device *dev, vector_set widest) {
 #ifdef __x86_64__
-    bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    bool has_avx2 =
+        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("fma");
     if (widest >= VECTORS_AVX512 && has_avx2 && __builtin_cpu_supports("avx512bw") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq")) {
         dev->stages = &cpu_stages_avx512;

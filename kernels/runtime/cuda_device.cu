@@ -73,6 +73,8 @@ static void destroy_event(device *dev, cudaEvent_t event) {
 static void destroy(device *dev) {
     cuda_device *cuda = cuda_of(dev);
     cuda_free_memory(dev);
+    cudnn_close(cuda->cudnn);
+    cublas_close(cuda->cublas);
     for (int n = 0; n < MOST_TIMERS; n++) {
         destroy_event(dev, cuda->timings[n].start);
         destroy_event(dev, cuda->timings[n].stop);

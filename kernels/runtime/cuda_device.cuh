@@ -46,6 +46,9 @@ typedef struct {
     cudaEvent_t done;
 } import_slot;
 
+typedef struct cudnn_state cudnn_state;
+typedef struct cublas_state cublas_state;
+
 typedef struct {
     device base;
     cudaStream_t compute, transfer;
@@ -63,6 +66,8 @@ typedef struct {
     int tile_count;
     size_t tile_bytes, tile_budget;
     uint64_t tile_clock;
+    cudnn_state *cudnn; /* both are opened when they are first needed */
+    cublas_state *cublas;
 } cuda_device;
 
 static inline cuda_device *cuda_of(device *dev) {
@@ -92,6 +97,10 @@ void cuda_exclusive_sum(device *dev, const int *values, int *sums, int count);
 void cuda_finish(device *dev);
 void cuda_free_memory(device *dev);
 
+/* These accept NULL. */
+void cudnn_close(cudnn_state *state);
+void cublas_close(cublas_state *state);
+
 #define DECLARE_CUDA_STAGE(name, timer) void cuda_##name(device *dev, const name##_job *job);
 DEVICE_STAGES(DECLARE_CUDA_STAGE)
 
@@ -104,11 +113,11 @@ static inline cudaLaunchConfig_t launch_shape(device *dev, dim3 grid, dim3 block
 }
 
 /* An empty grid is no work. Unlike <<< >>>, this form is plain C++, which tests/cuda_host needs. */
-#define LAUNCH(dev, kernel, grid, block, ...)                                          \
-    do {                                                                               \
-        cudaLaunchConfig_t shape = launch_shape(dev, grid, block);                     \
-        if (!(dev)->fault && shape.gridDim.x && shape.gridDim.y)                       \
-            cuda_check(dev, cudaLaunchKernelEx(&shape, kernel, __VA_ARGS__), #kernel); \
+#define LAUNCH(dev, kernel, grid, block, ...)                                             \
+    do {                                                                                  \
+        cudaLaunchConfig_t launched = launch_shape(dev, grid, block);                     \
+        if (!(dev)->fault && launched.gridDim.x && launched.gridDim.y)                    \
+            cuda_check(dev, cudaLaunchKernelEx(&launched, kernel, __VA_ARGS__), #kernel); \
     } while (0)
 
 /* A thread for each of `count` elements. */

@@ -22,6 +22,8 @@ typedef enum {
     TIMER_GRAPH_CUT,
     TIMER_LABELS,
     TIMER_DESKEW,
+    TIMER_SURFACES,
+    TIMER_NETWORK,
     TIMER_COUNT
 } device_timer;
 
@@ -44,7 +46,13 @@ typedef enum {
     X(vegetation_distance, TIMER_RANGE_IMAGE) \
     X(change_energy, TIMER_ENERGY)            \
     X(graph_cut, TIMER_GRAPH_CUT)             \
-    X(change_labels, TIMER_LABELS)
+    X(change_labels, TIMER_LABELS)            \
+    X(depth_image, TIMER_RANGE_IMAGE)         \
+    X(depth_surfaces, TIMER_SURFACES)         \
+    X(depth_features, TIMER_SURFACES)         \
+    X(depth_choice, TIMER_SURFACES)           \
+    X(conv_pack, TIMER_NETWORK)               \
+    X(conv_layer, TIMER_NETWORK)
 
 typedef struct device device;
 

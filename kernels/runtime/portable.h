@@ -17,7 +17,7 @@
 
 #if defined(__CUDA_ARCH__)
 #define UNROLL _Pragma("unroll")
-#elif defined(__cplusplus)
+#elif defined(__cplusplus) || defined(__SANITIZE_ADDRESS__)
 #define UNROLL
 #else
 #define UNROLL _Pragma("GCC unroll 32")
@@ -157,6 +157,37 @@ PORTABLE float angle_of(float y, float x) {
     angle = up > across ? 0.5F * PI_F - angle : angle;
     angle = x < 0 ? PI_F - angle : angle;
     return y < 0 ? -angle : angle;
+}
+
+/* IEEE 754's binary16. */
+PORTABLE float half_as_float(uint16_t half) {
+    uint32_t magnitude = (half & 0x7FFFU) << 13;
+    float value =
+        magnitude >= 0x0F800000U ? bits_float(magnitude | 0x7F800000U) : bits_float(magnitude) * 0x1p112F;
+    return half >> 15 ? -value : value;
+}
+
+/* For the network alone, where speed counts for more than equal bits: it rounds once where it can. */
+PORTABLE float multiply_add(float a, float b, float c) {
+#if defined(__CUDA_ARCH__) || defined(__FMA__) || defined(__aarch64__)
+    return fmaf(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+/* To a relative 5e-6, and flat beyond e^-30 and e^30. */
+PORTABLE float exponential(float value) {
+    float twos = clamp_float(value, -30, 30) * 1.44269504F;
+    float shifted = twos + 12582912.0F; /* rounds to a whole number, which is left in the low bits */
+    float f = twos - (shifted - 12582912.0F);
+    float power = multiply_add(multiply_add(f, 0.0013265F, 0.0096715F), f, 0.0555073F);
+    power = multiply_add(multiply_add(multiply_add(power, f, 0.2402224F), f, 0.6931470F), f, 1);
+    return bits_float(float_bits(power) + (float_bits(shifted) << 23));
+}
+
+PORTABLE float logistic(float value) {
+    return 1 / (1 + exponential(-value));
 }
 
 /* For angles within two turns of zero: a series on a 32nd of the angle, doubled five times. */

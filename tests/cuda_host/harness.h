@@ -24,8 +24,9 @@ typedef struct {
     random_stream random;
     long failing_allocation; /* counts down; the one that reaches 0 fails */
     size_t memory_limit, memory_used;
-    long live_objects;        /* allocations, streams and events */
-    harness_counts totals[2]; /* outside the graph cut, and inside */
+    long live_objects;           /* allocations, streams, events, and the libraries' objects */
+    long plans, matrix_products; /* that cuDNN has tried to build, and cuBLAS has queued */
+    harness_counts totals[2];    /* outside the graph cut, and inside */
     bool is_in_graph_cut;
 } harness_state;
 

@@ -6,10 +6,7 @@
 #include <unistd.h>
 
 command_result run_program(const char *program, const char *const *words) {
-    char *folder = test_memory(PATH_MAX);
-    ck_assert_ptr_nonnull(realpath("/proc/self/exe", folder));
-    *strrchr(folder, '/') = '\0';
-    const char *arguments[32] = {test_format("%s/%s", folder, program)};
+    const char *arguments[32] = {program_path(program)};
     for (size_t n = 0; words[n]; n++)
         arguments[n + 1] = words[n];
     posix_spawn_file_actions_t actions;

@@ -8,15 +8,19 @@ enum {
 
 static struct {
     const TTest *test;
-    bool needs_recordings;
+    const char *(*lacks)(void);
 } listed[MOST_TESTS];
 static int listed_count;
 
-void list_test(const TTest *test, bool needs_recordings) {
+void list_test(const TTest *test, const char *(*lacks)(void)) {
     if (listed_count == MOST_TESTS)
         abort();
     listed[listed_count].test = test;
-    listed[listed_count++].needs_recordings = needs_recordings;
+    listed[listed_count++].lacks = lacks;
+}
+
+const char *lacks_recordings(void) {
+    return path_is_folder(recorded_path("cases")) ? NULL : "the recordings";
 }
 
 static void do_nothing(void) {
@@ -24,15 +28,15 @@ static void do_nothing(void) {
 
 int main(int argc, char **argv) {
     support_begin();
-    bool has_recordings = path_is_folder(recorded_path("cases"));
+
     Suite *suite = suite_create("plumbline");
     int skipped = 0;
     for (int n = 0; n < listed_count; n++) {
         const TTest *test = listed[n].test;
         if (argc > 1 && !strstr(test->file, argv[1]) && !strstr(test->name, argv[1]))
             continue;
-        if (listed[n].needs_recordings && !has_recordings) {
-            printf("skipped, for want of the recordings: %s\n", test->name);
+        if (listed[n].lacks && listed[n].lacks()) {
+            printf("skipped, for want of %s: %s\n", listed[n].lacks(), test->name);
             skipped++;
             continue;
         }

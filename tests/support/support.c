@@ -88,6 +88,21 @@ const char *recorded_path(const char *name) {
     return test_format("%s/%s", getenv("PLUMBLINE_DATA") ? getenv("PLUMBLINE_DATA") : "../shared/data", name);
 }
 
+/* The tests are run from the root of the sources. */
+const char *source_path(const char *name) {
+    char *path = test_memory(PATH_MAX);
+    ck_assert_msg(realpath(name, path), "%s is not here", name);
+    return path;
+}
+
+const char *program_path(const char *name) {
+    char *folder = test_memory(PATH_MAX);
+    if (!realpath("/proc/self/exe", folder))
+        abort();
+    *strrchr(folder, '/') = '\0';
+    return test_format("%s/%s", folder, name);
+}
+
 const char *write_bytes(const char *name, const void *bytes, size_t count) {
     const char *path = scratch_path(name);
     remove(path); /* rewriting a file in place makes some file systems flush it */

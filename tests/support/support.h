@@ -10,18 +10,19 @@
 #include "plumbline/plumbline.h"
 
 /* Defines a test and lists it under its file's name. The second kind needs the real recordings, and
- * counts as skipped without them. */
-#define TEST(name) DEFINE_TEST(name, false)
-#define RECORDED_TEST(name) DEFINE_TEST(name, true)
-#define DEFINE_TEST(name, needs_recordings)                          \
+ * counts as skipped without them; `lacks` names what else is missing, or returns NULL. */
+#define TEST(name) DEFINE_TEST(name, NULL)
+#define RECORDED_TEST(name) DEFINE_TEST(name, lacks_recordings)
+#define DEFINE_TEST(name, lacks)                                     \
     static void name(int iteration);                                 \
     __attribute__((constructor)) static void list_##name(void) {     \
         static const TTest test = {#name, name, __FILE__, __LINE__}; \
-        list_test(&test, needs_recordings);                          \
+        list_test(&test, lacks);                                     \
     }                                                                \
     static void name(int iteration __attribute__((unused)))
 
-void list_test(const TTest *test, bool needs_recordings);
+void list_test(const TTest *test, const char *(*lacks)(void));
+const char *lacks_recordings(void);
 
 /* A CPU context that lives as long as the process. */
 plb_context *test_context(void);
@@ -43,6 +44,10 @@ __attribute__((format(printf, 1, 2))) const char *test_format(const char *format
 const char *scratch_path(const char *name);
 const char *scratch_folder(const char *name);
 const char *recorded_path(const char *name);
+
+/* Paths in the sources, and beside the tests' own program. */
+const char *source_path(const char *name);
+const char *program_path(const char *name);
 
 /* These return the path. */
 const char *write_bytes(const char *name, const void *bytes, size_t count);

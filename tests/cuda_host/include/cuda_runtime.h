@@ -10,6 +10,7 @@
 #define __device__
 #define __host__
 #define __forceinline__ inline __attribute__((unused))
+#define __align__(bytes) alignas(bytes)
 #define __grid_constant__
 #define __launch_bounds__(...)
 /* Blocks run one at a time, so one copy serves them all. The harness finds it by its section. */

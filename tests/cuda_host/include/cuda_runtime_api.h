@@ -101,6 +101,13 @@ cudaError_t harness_return(cudaError_t error);
 bool harness_is_device_memory(const void *start, size_t bytes);
 void harness_poison(void *memory, size_t bytes);
 
+void *harness_open_library(const char *name);
+void *harness_find_symbol(void *library, const char *name);
+
+/* Between floats and IEEE 754's binary16. */
+uint16_t harness_narrow(float value);
+float harness_widen(uint16_t half);
+
 extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 
 /* Returns how many threads gave a true predicate. `site` tells one barrier from another. */

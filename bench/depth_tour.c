@@ -1,0 +1,64 @@
+/* Simulated Avia drives through many densifiers at once. */
+#include "bench/depth.h"
+
+plb_status runner_keep(void *runner, const plb_depth_frame *frame) {
+    depth_runner *own = runner;
+    memcpy(own->measured.ranges, frame->measured, sizeof own->measured);
+    for (int pixel = 0; pixel < DEPTH_PIXELS; pixel++)
+        own->dense.ranges[pixel] = frame->dense ? frame->dense[pixel]
+                                   : frame->measured[pixel] > 0
+                                       ? frame->measured[pixel]
+                                       : frame->candidates[PLB_DEPTH_CANDIDATES * pixel + 2];
+    own->milliseconds = frame->dense ? frame->total_ms : frame->stage_ms[PLB_STAGE_RANGE_IMAGE];
+    return PLB_OK;
+}
+
+static bool drive(const depth_tour *tour, plb_city *city, double start, plb_cloud *cloud,
+                  depth_image *truth) {
+    plb_sweep_options sweep;
+    plb_sweep_options_init(&sweep, sizeof sweep);
+    sweep.lidar = PLB_LIDAR_AVIA;
+    sweep.distorts = 1;
+    for (int number = 0; number < 2 * tour->windows; number++) {
+        plb_pose pose;
+        plb_depth_scan scan = {sizeof scan, plb_cloud_points(cloud), start + 0.05 + 0.1 * number, 0.1};
+        STEP(plb_city_sweep(city, &sweep, scan.time, cloud));
+        STEP(plb_city_pose(city, scan.time, &pose));
+        for (int n = 0; n < tour->count; n++) {
+            scan.pose = n >= tour->first_with_poses ? &pose : NULL;
+            STEP(plb_densifier_push(tour->runners[n].densifier, &scan, runner_keep, &tour->runners[n]));
+        }
+        if (number % 2 && number >= 2 * WINDOWS_USED - 1) {
+            STEP(plb_city_depth(city, scan.time - 0.05, truth->ranges));
+            tour->visit(tour->user, tour->runners, truth);
+        }
+    }
+    for (int n = 0; n < tour->count; n++)
+        STEP(plb_densifier_finish(tour->runners[n].densifier, runner_keep, &tour->runners[n]));
+    return true;
+}
+
+bool depth_tour_run(bench *run, const depth_tour *tour) {
+    session *s = run->s;
+    if (run->data)
+        return session_fail(s, "%s: this table needs dense truth, which only the simulator has", run->data);
+    snprintf(run->source, sizeof run->source,
+             "%d frames of %d simulated cities from seed %llu, without poses unless a row says so%s",
+             tour->cities * (tour->windows - WINDOWS_USED + 1), tour->cities, (unsigned long long)run->seed,
+             run->quick ? "; a quick run" : "");
+    depth_image *truth = must_allocate(NULL, 1, sizeof *truth);
+    bool succeeded = true;
+    for (int number = 0; succeeded && number < tour->cities; number++) {
+        session_show_progress(s, (size_t)number, (size_t)tour->cities);
+        double start = 14 * fmod(0.618034 * number, 1); /* spread evenly over streets and crossings */
+        plb_city_options options = {sizeof options, run->seed + (uint64_t)number,
+                                    .seconds = start + PLB_DEPTH_WINDOW_SECONDS * tour->windows,
+                                    .traffic = 1};
+        plb_city *city = NULL;
+        succeeded = plb_city_create(s->context, &options, &city) == PLB_OK &&
+                    drive(tour, city, start, s->frames[0].cloud, truth);
+        plb_city_destroy(city);
+    }
+    free(truth);
+    return succeeded;
+}

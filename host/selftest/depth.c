@@ -1,0 +1,94 @@
+/* The depth stages and the network, on a small image of a sweep. */
+#include "host/core/points.h"
+#include "host/depth/network.h"
+#include "host/selftest/rig.h"
+#include "kernels/depth/surfaces.h"
+
+enum {
+    POINTS,
+    RANGES,
+    OLDER,
+    SURFACES,
+    FEATURES,
+    CANDIDATES,
+    DENSE,
+    BUFFERS
+};
+
+typedef struct {
+    int side;
+    device_buffer buffers[BUFFERS];
+    plb_depth_network *network;
+} depth_rig;
+
+static plb_status project(test_rig *rig, depth_rig *own, const plb_points *view) {
+    device *dev = rig->context->dev;
+    size_t pixels = (size_t)own->side * (size_t)own->side;
+    if (!ARRAY_RESIZE(&rig->fetched, view->count * sizeof(depth_point)))
+        return FAIL_MEMORY(rig->context);
+    depth_point *points = (void *)rig->fetched.items;
+    int count = 0;
+    for (size_t i = 0; i < view->count; i++) {
+        double p[3];
+        points_get(view, i, p);
+        if (fabs(p[0]) + fabs(p[1]) + fabs(p[2]) < SCAN_FARTHEST)
+            points[count++] = (depth_point){{(float)p[0], (float)p[1], (float)p[2]}, view->times[i]};
+    }
+    depth_point *sent = DEVICE_ARRAY(dev, &own->buffers[POINTS], depth_point, count);
+    device_upload(dev, sent, points, sizeof *points * (size_t)count);
+    for (int image = RANGES; image <= OLDER; image++) {
+        depth_image_job job = {own->side,
+                               count,
+                               sent,
+                               {{8, 0, 0}, {0, 0, 0.2F}},
+                               {{1, 0, 0, 0, 1, 0, 0, 0, 1}, {image == OLDER ? -1.6F : 0, 0, 0}},
+                               DEVICE_ARRAY(dev, &own->buffers[image], float, pixels)};
+        device_depth_image(dev, &job);
+        TRY(rig_fetch(rig, "depth_image", 0, VALUE_FLOAT, job.ranges, pixels));
+    }
+    return PLB_OK;
+}
+
+static plb_status run_stages(test_rig *rig, depth_rig *own, const plb_points *view) {
+    device *dev = rig->context->dev;
+    size_t pixels = (size_t)own->side * (size_t)own->side;
+    TRY(project(rig, own, view));
+    const float *ranges = own->buffers[RANGES].data;
+    depth_surfaces *surfaces = DEVICE_ARRAY(dev, &own->buffers[SURFACES], depth_surfaces, pixels);
+    device_depth_surfaces(dev, &(depth_surfaces_job){own->side, ranges, surfaces});
+    TRY(rig_fetch(rig, "depth_surfaces", 0, VALUE_FLOAT, surfaces,
+                  pixels * sizeof *surfaces / sizeof(float)));
+    depth_features_job inputs = {
+        own->side,
+        HEAD_CHOICE,
+        ranges,
+        surfaces,
+        1,
+        {own->buffers[OLDER].data},
+        DEVICE_ARRAY(dev, &own->buffers[FEATURES], float, DEPTH_CHANNELS *pixels),
+        DEVICE_ARRAY(dev, &own->buffers[CANDIDATES], float, DEPTH_CANDIDATES *pixels)};
+    device_depth_features(dev, &inputs);
+    TRY(rig_fetch(rig, "depth_features", 0, VALUE_FLOAT, inputs.features, DEPTH_CHANNELS * pixels));
+    TRY(rig_fetch(rig, "depth_features", 0, VALUE_FLOAT, inputs.candidates, DEPTH_CANDIDATES * pixels));
+    /* The features stand in for outputs, since a near tie of two real scores may go either way. */
+    float *dense = DEVICE_ARRAY(dev, &own->buffers[DENSE], float, pixels);
+    device_depth_choice(
+        dev, &(depth_choice_job){own->side, HEAD_CHOICE, ranges, inputs.candidates, inputs.features, dense});
+    TRY(rig_fetch(rig, "depth_choice", 0, VALUE_FLOAT, dense, pixels));
+
+    /* Packed weights are a back end's own affair, so the first step answers for them. */
+    TRY(plb_depth_network_create(rig->context, NULL, own->side, own->side, &own->network));
+    for (int step = 0; step < 2; step++)
+        TRY(rig_fetch(rig, step ? "conv_layer" : "conv_pack", 1e-3, VALUE_FLOAT,
+                      network_step(own->network, inputs.features, true), DEPTH_CHANNELS * pixels));
+    return PLB_OK;
+}
+
+plb_status rig_run_depth(test_rig *rig, const scan_input *input, int side) {
+    depth_rig own = {side};
+    plb_status status = run_stages(rig, &own, &input->points);
+    plb_depth_network_destroy(own.network);
+    for (int n = 0; n < BUFFERS; n++)
+        device_release(rig->context->dev, &own.buffers[n]);
+    return status;
+}
