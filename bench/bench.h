@@ -31,6 +31,20 @@ double series_percentile(series *list, double percent);
 
 double now_ms(void);
 
+/* Evenly distributed, from a seeded state. */
+static inline double draw_between(uint64_t *state, double low, double high) {
+    *state = *state * 6364136223846793005U + 1442695040888963407U;
+    return low + (high - low) * (double)(*state >> 11) * 0x1p-53;
+}
+
+/* When to look at the nth city: spread evenly over its first streets and crossings. */
+static inline double spread_time(int number) {
+    return 14 * fmod(0.618034 * number, 1);
+}
+
+/* Shifted by x, y and z, and turned about its own position by roll, pitch and yaw in degrees. */
+plb_pose pose_with_error(const plb_pose *pose, const double errors[6]);
+
 static inline bool is_correct(const plb_pose *pose, const plb_pose *truth) {
     double metres;
     double degrees;
@@ -78,7 +92,7 @@ void table_print(const bench *run, const table_definition *table, table_format f
 bool table_plot(const bench *run, const table_definition *table, const char *path);
 
 extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_5_1, table_5_3,
-    table_5_4, table_stages, table_robustness;
+    table_5_4, table_wang_2, table_odometry, table_jaehn_3, table_stages, table_robustness;
 
 /* What to simulate when there are no recordings. */
 typedef struct {

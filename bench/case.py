@@ -4,8 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from common import Array, plumbline
+from common import plumbline, read_poses
 from native import Engine
 
 MOST_SCANS = 10
@@ -24,5 +23,4 @@ class Case:
         chosen = slice(None, None, max(len(files) // MOST_SCANS, 1))
         self.files = files[chosen][:MOST_SCANS]
         self.scans = [self.engine.read(path) for path in self.files]
-        rows = np.loadtxt(self.folder / "truth/poses.txt", ndmin=2)[chosen][:MOST_SCANS]
-        self.poses: list[Array] = [np.vstack([row.reshape(3, 4), [0, 0, 0, 1]]) for row in rows]
+        self.poses = read_poses(self.folder / "truth/poses.txt")[chosen][:MOST_SCANS]

@@ -45,6 +45,18 @@ def time_in_turns(jobs: Sequence[Callable[[], object]], rounds: int) -> list[flo
     return [float(median) for median in np.median(seconds[1:], axis=0)]
 
 
+def is_correct(pose: Array | None, truth: Array) -> bool:
+    """Within 0.2 m and a degree."""
+    if pose is None:
+        return False
+    cosine = (np.trace(pose[:3, :3] @ truth[:3, :3].T) - 1) / 2
+    return bool(np.linalg.norm(pose[:3, 3] - truth[:3, 3]) < 0.2 and cosine > np.cos(np.radians(1)))
+
+
+def read_poses(path: Path) -> list[Array]:
+    return [np.vstack([row.reshape(3, 4), [0, 0, 0, 1]]) for row in np.loadtxt(path, ndmin=2)]
+
+
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
     for row in rows:

@@ -40,9 +40,17 @@ void measure_image(const depth_image *dense, const depth_image *truth, const boo
 void measure_clouds(const depth_image *dense, const depth_image *truth, const depth_image *measured,
                     series measures[DEPTH_MEASURES]);
 
+typedef enum {
+    POSES_NONE,
+    POSES_ODOMETRY,
+    POSES_TRUE,
+    POSE_SOURCES
+} pose_source;
+
 /* In the mode that gives inputs, `dense` is the large integration: the latest return of each pixel. */
 typedef struct {
     plb_densifier *densifier;
+    pose_source poses;
     depth_image measured, dense;
     double milliseconds;
 } depth_runner;
@@ -50,11 +58,10 @@ typedef struct {
 /* A plb_depth_callback for a runner. */
 plb_status runner_keep(void *runner, const plb_depth_frame *frame);
 
-/* Drives the nth test city, and calls `visit` with the truth whenever a runner has five windows. Runners
- * from `first_with_poses` on get the true poses. */
+/* Drives through the test cities, and calls `visit` with the truth whenever a runner has five windows. */
 typedef struct {
     depth_runner *runners;
-    int count, first_with_poses;
+    int count;
     int cities, windows;
     void (*visit)(void *user, const depth_runner *runners, const depth_image *truth);
     void *user;

@@ -41,7 +41,6 @@ static bool measure(bench *run) {
     series measures[MODEL_COUNT][DEPTH_MEASURES] = {0};
     depth_tour tour = {must_allocate(NULL, MODEL_COUNT, sizeof(depth_runner)),
                        0,
-                       MODEL_COUNT,
                        run->quick ? 5 : 24,
                        WINDOWS_USED,
                        visit,
@@ -51,6 +50,7 @@ static bool measure(bench *run) {
         plb_densifier_options options = {sizeof options, .mode = PLB_DENSIFY_STREAMING,
                                          .model_data = models[tour.count].data,
                                          .model_bytes = *models[tour.count].bytes};
+        tour.runners[tour.count].poses = POSES_NONE;
         succeeded =
             plb_densifier_create(run->s->context, &options, &tour.runners[tour.count].densifier) == PLB_OK;
     }

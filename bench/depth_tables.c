@@ -17,9 +17,9 @@ enum {
 
 typedef struct {
     bool as_clouds;
-    int settings; /* without poses, and with */
+    int settings; /* how many of the sources of poses are tried */
     depth_image filled;
-    series measures[2 * ROW_KINDS][DEPTH_MEASURES];
+    series measures[POSE_SOURCES * ROW_KINDS][DEPTH_MEASURES];
 } study;
 
 static void visit(void *user, const depth_runner *runners, const depth_image *truth) {
@@ -47,12 +47,13 @@ static void visit(void *user, const depth_runner *runners, const depth_image *tr
 static void add_rows(bench *run, study *all) {
     static const char *const names[ROW_KINDS] = {"Large integration", "IP-Basic++", "ST-DepthNet",
                                                  "ST-DepthNet streaming"};
+    static const char *const endings[POSE_SOURCES] = {"", " with odometry", " with poses"};
     run->measured = all->as_clouds ? (figures){{"nmd", "ncd", "floating_percent", "time_ms"}}
                                    : (figures){{"rmse", "mae", "irmse", "imae", "time_ms"}};
     for (int row = 0; row < all->settings * ROW_KINDS; row++) {
         series *m = all->measures[row];
         char name[ROW_NAME_BYTES];
-        snprintf(name, sizeof name, "%s%s", names[row % ROW_KINDS], row < ROW_KINDS ? "" : " with poses");
+        snprintf(name, sizeof name, "%s%s", names[row % ROW_KINDS], endings[row / ROW_KINDS]);
         double time = series_percentile(&m[DEPTH_TIME], 50);
         figures_add(&run->measured, name,
                     all->as_clouds
@@ -69,17 +70,17 @@ static bool measure(bench *run, bool as_clouds) {
                                                          PLB_DENSIFY_STREAMING};
     study *all = memset(must_allocate(NULL, 1, sizeof *all), 0, sizeof *all);
     all->as_clouds = as_clouds;
-    all->settings = run->quick ? 1 : 2;
-    depth_tour tour = {must_allocate(NULL, (size_t)2 * RUNNER_KINDS, sizeof(depth_runner)),
+    all->settings = run->quick ? 1 : POSE_SOURCES;
+    depth_tour tour = {must_allocate(NULL, (size_t)POSE_SOURCES * RUNNER_KINDS, sizeof(depth_runner)),
                        0,
-                       RUNNER_KINDS,
                        run->quick ? 8 : 24,
-                       run->quick ? 5 : 7,
+                       run->quick ? 5 : 6,
                        visit,
                        all};
     bool succeeded = true;
     for (; succeeded && tour.count < all->settings * RUNNER_KINDS; tour.count++) {
         plb_densifier_options options = {sizeof options, .mode = modes[tour.count % RUNNER_KINDS]};
+        tour.runners[tour.count].poses = (pose_source)(tour.count / RUNNER_KINDS);
         succeeded =
             plb_densifier_create(run->s->context, &options, &tour.runners[tour.count].densifier) == PLB_OK;
     }

@@ -13,8 +13,9 @@ plb_status runner_keep(void *runner, const plb_depth_frame *frame) {
     return PLB_OK;
 }
 
-static bool drive(const depth_tour *tour, plb_city *city, double start, plb_cloud *cloud,
-                  depth_image *truth) {
+static bool drive(const depth_tour *tour, plb_city *city, double start, const loaded_frame *frame,
+                  plb_odometer *odometer, depth_image *truth) {
+    plb_cloud *cloud = frame->cloud;
     plb_sweep_options sweep;
     plb_sweep_options_init(&sweep, sizeof sweep);
     sweep.lidar = PLB_LIDAR_AVIA;
@@ -24,8 +25,12 @@ static bool drive(const depth_tour *tour, plb_city *city, double start, plb_clou
         plb_depth_scan scan = {sizeof scan, plb_cloud_points(cloud), start + 0.05 + 0.1 * number, 0.1};
         STEP(plb_city_sweep(city, &sweep, scan.time, cloud));
         STEP(plb_city_pose(city, scan.time, &pose));
+        plb_pose_answer step = {.size = sizeof step};
+        STEP(plb_scan_set(frame->scan, scan.points));
+        STEP(plb_odometer_update(odometer, frame->scan, scan.time, &step));
+        const plb_pose *poses[POSE_SOURCES] = {NULL, step.status == PLB_POSE_OK ? &step.pose : NULL, &pose};
         for (int n = 0; n < tour->count; n++) {
-            scan.pose = n >= tour->first_with_poses ? &pose : NULL;
+            scan.pose = poses[tour->runners[n].poses];
             STEP(plb_densifier_push(tour->runners[n].densifier, &scan, runner_keep, &tour->runners[n]));
         }
         if (number % 2 && number >= 2 * WINDOWS_USED - 1) {
@@ -47,16 +52,19 @@ bool depth_tour_run(bench *run, const depth_tour *tour) {
              tour->cities * (tour->windows - WINDOWS_USED + 1), tour->cities, (unsigned long long)run->seed,
              run->quick ? "; a quick run" : "");
     depth_image *truth = must_allocate(NULL, 1, sizeof *truth);
-    bool succeeded = true;
+    bool succeeded = session_create_scans(s);
     for (int number = 0; succeeded && number < tour->cities; number++) {
         session_show_progress(s, (size_t)number, (size_t)tour->cities);
-        double start = 14 * fmod(0.618034 * number, 1); /* spread evenly over streets and crossings */
+        double start = spread_time(number);
         plb_city_options options = {sizeof options, run->seed + (uint64_t)number,
                                     .seconds = start + PLB_DEPTH_WINDOW_SECONDS * tour->windows,
                                     .traffic = 1};
         plb_city *city = NULL;
+        plb_odometer *odometer = NULL;
         succeeded = plb_city_create(s->context, &options, &city) == PLB_OK &&
-                    drive(tour, city, start, s->frames[0].cloud, truth);
+                    plb_odometer_create(s->context, NULL, &odometer) == PLB_OK &&
+                    drive(tour, city, start, s->frames, odometer, truth);
+        plb_odometer_destroy(odometer);
         plb_city_destroy(city);
     }
     free(truth);

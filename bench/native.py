@@ -60,17 +60,14 @@ def copy_from(pointer: int, count: int, dtype: type[np.generic]) -> Array:
     return np.frombuffer(ctypes.string_at(pointer, count * np.dtype(dtype).itemsize), dtype)
 
 
-class Engine:
-    """A map with its localizer and change detector. They last as long as the process."""
+class Session:
+    """A context, with a cloud and a scan. They last as long as the process."""
 
-    def __init__(self, map_file: Path) -> None:
+    def __init__(self) -> None:
         self.context = POINTER()
         self.call("context_create", None, ctypes.byref(self.context))
-        prior = self.make("map_open", bytes(map_file))
         self.cloud = self.make("cloud_create")
         self.scan = self.make("scan_create", None)
-        self.localizer = self.make("localizer_create", prior, None)
-        self.detector = self.make("change_detector_create", prior, None)
         self.answer = Answer(ctypes.sizeof(Answer))
 
     def call(self, name: str, *arguments: object) -> None:
@@ -90,16 +87,37 @@ class Engine:
         axes: list[Array] = [np.ndarray(view.count, dtype, records, at, view.stride) for at in view.offsets]
         return np.stack(axes, axis=1).astype(np.float64)
 
-    def set_scan(self, points: Array) -> None:
+    def read_times(self) -> Array | None:
+        """Those of the cloud last read."""
+        view = Points.from_address(LIBRARY.plb_cloud_points(self.cloud))
+        return copy_from(view.times, view.count, np.float32) if view.times else None
+
+    def set_scan(self, points: Array, times: Array | None = None) -> None:
         view = Points(ctypes.sizeof(Points), address(points), len(points), 24, (0, 8, 16), 1)
+        view.times = None if times is None else address(times)
         self.call("scan_set", self.scan, ctypes.byref(view))
+
+    def pose(self) -> Array:
+        return np.vstack([np.reshape(self.answer.pose, (3, 4)), [0, 0, 0, 1]])
+
+    def verified_pose(self) -> Array | None:
+        return self.pose() if self.answer.status == POSE_OK else None
+
+
+class Engine(Session):
+    """With a map, its localizer and its change detector."""
+
+    def __init__(self, map_file: Path) -> None:
+        super().__init__()
+        prior = self.make("map_open", bytes(map_file))
+        self.localizer = self.make("localizer_create", prior, None)
+        self.detector = self.make("change_detector_create", prior, None)
 
     def locate(self, points: Array, guess: Array, how: str = "locate") -> Array | None:
         """The 4x4 pose, if it is verified."""
         self.set_scan(points)
         self.call("localizer_" + how, self.localizer, self.scan, address(guess), ctypes.byref(self.answer))
-        pose = np.vstack([np.reshape(self.answer.pose, (3, 4)), [0, 0, 0, 1]])
-        return pose if self.answer.status == POSE_OK else None
+        return self.verified_pose()
 
     def ground(self, points: Array) -> Array:
         self.set_scan(points)

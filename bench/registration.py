@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 from case import Case
-from common import Array, installed, print_table
+from common import Array, installed, is_correct, print_table
 from scipy.spatial.transform import Rotation
 
 REACH, THREADS, FEATURE_VOXEL = 72, 2, 0.5
@@ -74,11 +74,7 @@ def disturbed(pose: Array, random: np.random.Generator) -> Array:
     return guess
 
 
-def is_correct(pose: Array | None, truth: Array) -> bool:
-    if pose is None:
-        return False
-    turn = Rotation.from_matrix(pose[:3, :3] @ truth[:3, :3].T).magnitude()
-    return bool(np.linalg.norm(pose[:3, 3] - truth[:3, 3]) < 0.2 and turn < np.radians(1))
+
 
 
 def main() -> None:

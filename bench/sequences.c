@@ -227,17 +227,19 @@ bool sequence_load(bench *run, sequence *from, size_t frame) {
     return true;
 }
 
+plb_pose pose_with_error(const plb_pose *pose, const double errors[6]) {
+    plb_pose error = plb_pose_from_angles(errors);
+    plb_pose moved = plb_pose_compose(&error, pose);
+    for (size_t axis = 0; axis < 3; axis++)
+        moved.m[4 * axis + 3] = pose->m[4 * axis + 3] + errors[axis];
+    return moved;
+}
+
 plb_pose sequence_draw_guess(sequence *from) {
     double errors[6] = {12, 12, 2, 2, 2, 60};
-    for (int k = 0; k < 6; k++) {
-        from->draws = from->draws * 6364136223846793005U + 1442695040888963407U;
-        errors[k] *= (double)(from->draws >> 11) * 0x1p-52 - 1;
-    }
-    plb_pose error = plb_pose_from_angles(errors);
-    plb_pose guess = plb_pose_compose(&error, &from->truth.pose);
-    for (size_t axis = 0; axis < 3; axis++)
-        guess.m[4 * axis + 3] = from->truth.pose.m[4 * axis + 3] + errors[axis];
-    return guess;
+    for (int k = 0; k < 6; k++)
+        errors[k] *= draw_between(&from->draws, -1, 1);
+    return pose_with_error(&from->truth.pose, errors);
 }
 
 void view_point(const plb_points *view, size_t i, const plb_pose *pose, double point[3]) {

@@ -6,6 +6,7 @@
 typedef struct {
     const char *output, *pose_path;
     int class_source;
+    bool drops_moving;
     plb_map_builder_options options;
     plb_map_builder *builder;
 } build_call;
@@ -74,8 +75,8 @@ static void print_result(const session *s, const build_call *call) {
                    : "Read %" PRIu64 " points: %" PRIu64 " invalid, %" PRIu64 " movable, %" PRIu64
                      " kept with a class, %" PRIu64 " strays.\nThe map has %" PRIu64 " points and %" PRIu64
                      " landmarks in %u tiles.\n",
-           counts.added, counts.invalid, counts.movable, counts.classed, counts.strays, map.points,
-           map.landmarks, map.tiles);
+           counts.added, counts.invalid, counts.movable + counts.moving, counts.classed, counts.strays,
+           map.points, map.landmarks, map.tiles);
 }
 
 static bool build(session *s, build_call *call, int count, char **inputs) {
@@ -83,6 +84,7 @@ static bool build(session *s, build_call *call, int count, char **inputs) {
         if (is_same_file(inputs[n], call->output) || is_same_file(call->pose_path, call->output))
             return session_fail(s, "%s: is an input too, and the map would replace it", call->output);
     call->options.classes = (plb_class_source)call->class_source;
+    call->options.drops_moving = call->drops_moving;
     call->options.min_range = s->min_range;
     s->reading.read_labels = 1;
     s->matching.crs = call->options.crs;
@@ -107,6 +109,8 @@ int command_map_build(int count, char **words) {
     const option options[] = {
         {"-o", "MAP.plmap", "the map to write", .text = &call.output, .is_required = true},
         {"--poses", "FILE", "T_map_sensor for each scan of a drive", .text = &call.pose_path},
+        {"--drop-moving", NULL, "with --poses, leave out objects that moved during the drive",
+         .flag = &call.drops_moving},
         {"--crs", "SYSTEM", "the map's coordinate system, such as EPSG:32634 (default: the input's)",
          .text = &call.options.crs},
         {"--classes", "auto|label|las|colour|none", "the field that holds classes (default auto)",
@@ -130,6 +134,8 @@ int command_map_build(int count, char **words) {
         return status;
     if (call.pose_path && count > 1)
         return wrong_call(&syntax, "--poses goes with one drive, not %d inputs", count);
+    if (call.drops_moving && !call.pose_path)
+        return wrong_call(&syntax, "--drop-moving needs a drive with --poses");
     s.backend = s.backend == PLB_BACKEND_AUTO ? PLB_BACKEND_CPU : s.backend;
     bool succeeded = session_start(&s) && build(&s, &call, count, words);
     plb_map_builder_destroy(call.builder);

@@ -1,23 +1,18 @@
 #include <string.h>
 
-#include "host/cli/session.h"
-
-enum {
-    STATUS_COUNT = PLB_POSE_PREDICTED + 1
-};
+#include "host/cli/drive_summary.h"
 
 typedef struct {
     const char *gps_path, *truth_path, *folder;
-    bool no_report, no_heading;
+    bool no_report, no_heading, no_odometry;
     int sensor; /* 0 is auto */
     plb_tracker_options tracking;
     plb_change_options changes;
     plb_tracker *tracker;
     plb_change_detector *detector;
     plb_output *output;
-    size_t statuses[STATUS_COUNT];
+    drive_summary summary;
     size_t changed_points;
-    double milliseconds;
     plb_pose_file *truth;
     size_t compared;
     double error_sum, worst_error;
@@ -57,25 +52,16 @@ static bool run_frame(session *s, run_call *call) {
                                             .changes = &changes,
                                             .points = plb_cloud_points(s->current->cloud),
                                             .detector = call->detector}));
-    call->statuses[answer.status]++;
+    summary_add(&call->summary, &answer);
     call->changed_points += changes.changed;
-    call->milliseconds += answer.total_ms + changes.total_ms;
+    call->summary.milliseconds += changes.total_ms;
     return !call->truth || compare_with_truth(s, call, &answer.pose);
 }
 
 static void print_summary(const session *s, const run_call *call) {
-    size_t frames = plb_drive_length(s->drive);
-    printf(s->json ? "{\"frames\":%zu" : "%zu frames", frames);
-    for (plb_pose_status status = 0; status < (int)STATUS_COUNT; status++) {
-        if (s->json)
-            printf(",\"%s\":%zu", plb_pose_status_name(status), call->statuses[status]);
-        else if (call->statuses[status])
-            printf(", %zu %s", call->statuses[status], plb_pose_status_name(status));
-    }
-    printf(s->json ? ",\"unreadable\":%zu,\"changed_points\":%zu,\"ms_per_frame\":%.3f"
-                   : ", %zu unreadable; %zu changed points; %.1f ms a frame",
-           s->unreadable, call->changed_points, call->milliseconds / (double)frames);
-    session_print_device(s);
+    summary_print_counts(s, &call->summary);
+    printf(s->json ? ",\"changed_points\":%zu" : "; %zu changed points", call->changed_points);
+    summary_print_time(s, &call->summary);
     if (call->compared)
         printf(s->json ? ",\"mean_error_m\":%.4f,\"worst_error_m\":%.4f"
                        : "Error against truth: mean %.3f m, worst %.3f m\n",
@@ -93,6 +79,7 @@ static bool run(session *s, run_call *call, char **operands) {
             call->truth, s->drive,
             &(plb_match_options){.size = sizeof(plb_match_options), .crs = plb_map_crs(s->map)}));
     }
+    call->tracking.bridges = !call->no_odometry;
     call->changes.method = s->search.method;
     call->changes.sensor = call->sensor ? plb_sensor_name((size_t)call->sensor - 1) : NULL;
     STEP(plb_tracker_create(s->context, s->map, &s->search, &call->tracking, &call->tracker));
@@ -104,7 +91,7 @@ static bool run(session *s, run_call *call, char **operands) {
         if (!session_next_frame(s) || !run_frame(s, call))
             return false;
     STEP(plb_output_finish(call->output));
-    if (!call->statuses[PLB_POSE_OK])
+    if (!call->summary.statuses[PLB_POSE_OK])
         session_warn(s, "no frame has a verified pose; are the GPS fixes in the map's frame?");
     print_summary(s, call);
     return true;
@@ -127,10 +114,11 @@ int command_run(int count, char **words) {
         {"--truth", "FILE", "true poses, to print the error against", .text = &call.truth_path},
         {"--no-report", NULL, "skip report.html", .flag = &call.no_report},
         {"--no-heading", NULL, "do not trust the fixes' headings", .flag = &call.no_heading},
+        {"--no-odometry", NULL, "outside the map, only carry the last motion on", .flag = &call.no_odometry},
         {"--sensor", sensors, "the range image's geometry (default: from each scan)", .choice = &call.sensor},
         {"--change-range", "M", "how far to look for changes (default 50)", .number = &call.changes.max_range,
          .least = 1, .most = 64},
-        {"--max-coast", "S", "seconds of predicted poses before the track is lost (default 5)",
+        {"--max-coast", "S", "seconds without the map or odometry until the track is lost (default 5)",
          .number = &call.tracking.max_coast, .most = 600},
         {0}};
     const command_syntax syntax = {

@@ -52,6 +52,7 @@ void session_init(session *s) {
         .reading.size = sizeof s->reading,
         .matching.size = sizeof s->matching,
         .json_option = {{"--json", NULL, "print JSON, for programs", .flag = &s->json}}};
+    s->mount_option[0] = s->pose_options[0];
     plb_localizer_options_init(&s->search, sizeof s->search);
 }
 
@@ -121,7 +122,10 @@ void session_warn(session *s, const char *format, ...) {
 }
 
 bool session_open_map(session *s, const char *path) {
-    STEP(plb_map_open(s->context, path, &s->map));
+    return plb_map_open(s->context, path, &s->map) == PLB_OK && session_create_scans(s);
+}
+
+bool session_create_scans(session *s) {
     plb_scan_options options;
     plb_scan_options_init(&options, sizeof options);
     options.min_range = s->min_range;
@@ -149,34 +153,31 @@ bool is_same_file(const char *a, const char *b) {
            first.st_ino == second.st_ino;
 }
 
-static bool read_mount(session *s, plb_pose *mount) {
+bool session_read_pose(session *s, const char *path, plb_pose *pose) {
+    plb_pose_file *file = NULL;
+    plb_fix fix = {.size = sizeof fix};
+    bool was_read =
+        plb_pose_file_read(s->context, path, &file) == PLB_OK && plb_pose_file_get(file, 0, &fix) == PLB_OK;
+    plb_pose_file_destroy(file);
+    *pose = fix.pose;
+    return was_read;
+}
+
+bool session_read_mount(session *s, plb_pose *mount) {
     double values[6];
-    const char *at = s->mount;
-    int count = 0;
-    for (char *end; count < 6; count++, at = end + strspn(end, ", ")) {
-        values[count] = strtod(at, &end);
-        if (end == at || !(fabs(values[count]) <= 1000))
-            break;
-    }
-    if (count == 6 && !*at) {
+    if (parse_numbers(s->mount, values, 6) == 6) {
         *mount = plb_pose_from_angles(values);
         return true;
     }
     if (access(s->mount, F_OK) != 0)
         return session_fail(
             s, "--mount takes six numbers, x,y,z,roll,pitch,yaw, or a pose file; '%s' is neither", s->mount);
-    plb_pose_file *file = NULL;
-    plb_fix fix = {.size = sizeof fix};
-    bool was_read = plb_pose_file_read(s->context, s->mount, &file) == PLB_OK &&
-                    plb_pose_file_get(file, 0, &fix) == PLB_OK;
-    plb_pose_file_destroy(file);
-    *mount = fix.pose;
-    return was_read;
+    return session_read_pose(s, s->mount, mount);
 }
 
 bool session_open_poses(session *s, const char *path) {
     plb_pose mount;
-    if (s->mount && !read_mount(s, &mount))
+    if (s->mount && !session_read_mount(s, &mount))
         return false;
     plb_match_options options = s->matching;
     options.map = s->map;

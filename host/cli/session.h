@@ -18,7 +18,7 @@ enum {
 
 typedef struct {
     plb_cloud *cloud;
-    plb_scan *scan; /* only once a map is open */
+    plb_scan *scan; /* only once the scans are created */
     plb_frame frame;
     char name[256];
     char error[ERROR_BYTES]; /* empty if it was read */
@@ -34,7 +34,7 @@ typedef struct {
     double port;
     int pose_frame;
     const char *mount;
-    option drive_options[6], pose_options[4];
+    option drive_options[6], pose_options[4], mount_option[2];
     option compute_options[4], search_options[5], scan_options[2], json_option[2];
 
     plb_context *context;
@@ -82,7 +82,13 @@ double session_scan_seconds(const session *s);
 void session_print_device(const session *s);
 void session_print_end(const session *s, const char *report_folder);
 
-/* Opens the map, and creates the scan. */
+/* The first pose of a file, and the pose that --mount gives. */
+bool session_read_pose(session *s, const char *path, plb_pose *pose);
+bool session_read_mount(session *s, plb_pose *mount);
+
+bool session_create_scans(session *s);
+
+/* Opens the map, and creates the scans. */
 bool session_open_map(session *s, const char *path);
 
 __attribute__((format(printf, 2, 3))) bool session_fail(session *s, const char *format, ...);
@@ -96,9 +102,12 @@ void print_json_triple(const char *name, const double values[3]);
 int command_bench(int count, char **words);
 int command_convert(int count, char **words);
 int command_densify(int count, char **words);
+int command_fuse(int count, char **words);
 int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_localize(int count, char **words);
+int command_odometry(int count, char **words);
+int command_register(int count, char **words);
 int command_run(int count, char **words);
 int command_selftest(int count, char **words);
 int command_simulate(int count, char **words);

@@ -38,7 +38,7 @@ int command_simulate(int count, char **words) {
          .most = 10 * PLB_MAX_CITY_SECONDS, .is_whole = true},
         {"--scene", "streets|columns|tunnel|tram|square", "all but the first are meant to hurt",
          .choice = &call.scene},
-        {"--sensor", "hdl-64e|vlp-16|avia|forward", "the vehicle's lidar (default hdl-64e)",
+        {"--sensor", "hdl-64e|vlp-16|avia|forward|layers", "the vehicle's lidar (default hdl-64e)",
          .choice = &call.lidar},
         {"--density", "N", "survey points per square metre (default 3000)", .number = &call.density,
          .least = 1, .most = 20000},

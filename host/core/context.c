@@ -8,7 +8,7 @@
 #include "host/core/cuda_loader.h"
 #include "kernels/runtime/cpu_device.h"
 
-_Static_assert((int)TIMER_DESKEW == (int)PLB_STAGE_DESKEW && TIMER_COUNT <= PLB_MAX_STAGES,
+_Static_assert((int)TIMER_CLIP == (int)PLB_STAGE_CLIP && TIMER_COUNT <= PLB_MAX_STAGES,
                "timers are numbered as the public stages");
 
 enum {
@@ -20,9 +20,10 @@ const char *plb_version(void) {
 }
 
 const char *plb_stage_name(plb_stage stage) {
-    static const char *const names[TIMER_COUNT] = {"import", "ground", "objects",     "thin",   "hough",
-                                                   "icp",    "verify", "range_image", "energy", "graph_cut",
-                                                   "labels", "deskew", "surfaces",    "network"};
+    static const char *const names[TIMER_COUNT] = {"import", "ground", "objects",     "thin",    "hough",
+                                                   "icp",    "verify", "range_image", "energy",  "graph_cut",
+                                                   "labels", "deskew", "surfaces",    "network", "local_map",
+                                                   "ransac", "clip"};
     return (unsigned)stage < TIMER_COUNT ? names[stage] : NULL;
 }
 

@@ -143,6 +143,40 @@ plb_pose plb_pose_from_angles(const double values[6]) {
     return pose;
 }
 
+plb_pose pose_rotation_of(const plb_pose *pose) {
+    plb_pose rotation = pose_normalized(pose);
+    rotation.m[3] = rotation.m[7] = rotation.m[11] = 0;
+    return rotation;
+}
+
+motion pose_as_motion(const plb_pose *pose) {
+    motion narrow = {.t = {(float)pose->m[3], (float)pose->m[7], (float)pose->m[11]}};
+    pose_rotation_floats(pose, narrow.r);
+    return narrow;
+}
+
+plb_pose pose_advanced(const plb_pose *pose, const plb_velocity *velocity, double seconds) {
+    const double *w = velocity->angular;
+    const double *v = velocity->linear;
+    double rate = fmax(hypot(hypot(w[0], w[1]), w[2]), 1e-12);
+    double scale = sin(rate * seconds / 4) / rate;
+    const double half_turn[4] = {scale * w[0], scale * w[1], scale * w[2], cos(rate * seconds / 4)};
+    plb_pose first = plb_pose_from_quaternion((double[]){0, 0, 0}, half_turn);
+    plb_pose rest =
+        plb_pose_from_quaternion((double[]){v[0] * seconds, v[1] * seconds, v[2] * seconds}, half_turn);
+    first = plb_pose_compose(pose, &first);
+    rest = plb_pose_compose(&first, &rest);
+    return pose_is_rigid(&rest) ? pose_normalized(&rest) : *pose;
+}
+
+double velocity_change(const plb_velocity *from, const plb_velocity *to) {
+    double change = 0;
+    for (int axis = 0; axis < 3; axis++)
+        change +=
+            fabs(to->linear[axis] - from->linear[axis]) + 15 * fabs(to->angular[axis] - from->angular[axis]);
+    return change;
+}
+
 plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, double seconds) {
     plb_velocity velocity = {{0}, {0}};
     if (!(fabs(seconds) > 1e-6))

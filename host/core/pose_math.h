@@ -29,6 +29,17 @@ plb_pose pose_normalized(const plb_pose *pose);
 
 void pose_rotation_floats(const plb_pose *pose, float rotation[9]);
 
+/* The same without its shift. */
+plb_pose pose_rotation_of(const plb_pose *pose);
+
+motion pose_as_motion(const plb_pose *pose);
+
+/* After so many seconds at the velocity; the inverse of plb_velocity_between. */
+plb_pose pose_advanced(const plb_pose *pose, const plb_velocity *velocity, double seconds);
+
+/* In metres per second, with turns measured at a lever of 15 m. */
+double velocity_change(const plb_velocity *from, const plb_velocity *to);
+
 bool velocity_is_sane(const plb_velocity *velocity);
 sweep_motion velocity_as_motion(const plb_velocity *velocity);
 

@@ -52,10 +52,8 @@ static void project(device *dev, const depth_window *window, const plb_pose *vie
         relative = plb_pose_inverse(viewpoint);
         relative = plb_pose_compose(&relative, &window->pose);
     }
-    depth_image_job job = {PLB_DEPTH_SIDE, window->count, window->points, window->moving, .ranges = ranges};
-    pose_rotation_floats(&relative, job.T_image_window.r);
-    job.T_image_window.t = vec3_make((float)relative.m[3], (float)relative.m[7], (float)relative.m[11]);
-    device_depth_image(dev, &job);
+    device_depth_image(dev, &(depth_image_job){PLB_DEPTH_SIDE, window->count, window->points, window->moving,
+                                               pose_as_motion(&relative), ranges});
 }
 
 static void hold(plb_densifier *densifier, const depth_window *window) {

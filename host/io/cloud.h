@@ -15,6 +15,7 @@ typedef enum {
     ROLE_LABEL,
     ROLE_LAS_CLASS,
     ROLE_COLOUR,
+    ROLE_SENSOR,
     ROLE_RING,
     ROLE_TIME,
     /* These are folded into the colour and the time. */
@@ -38,7 +39,7 @@ struct plb_cloud {
     plb_points view;
     byte_array records;
     bool has[ROLE_COUNT];
-    ARRAY(uint32_t) wholes[WHOLE_ROLES]; /* label, LAS class, colour and ring */
+    ARRAY(uint32_t) wholes[WHOLE_ROLES]; /* label, LAS class, colour, sensor and ring */
     ARRAY(double) raw_times;             /* as the file has them */
     ARRAY(float) times;                  /* seconds from the middle of the sweep */
     double middle;                       /* in seconds on the file's clock */

@@ -1,4 +1,5 @@
-/* Writes LAS 1.4, point format 6, or 7 with colour. Labels and rings go in extra bytes. */
+/* Writes LAS 1.4, point format 6, or 7 with colour. Labels and rings go in extra bytes, and sensors are
+ * point sources. */
 #include "host/io/bytes.h"
 #include "host/io/cloud.h"
 #include "host/io/las.h"
@@ -95,6 +96,8 @@ static void print_point(const plb_cloud *cloud, const las_plan *plan, size_t i, 
         (uint64_t)fmin(fmax(round(cloud_value(cloud, i, ROLE_INTENSITY) * plan->intensity_scale), 0), 65535));
     put_little_endian(point + 16, 1,
                       cloud->has[ROLE_LAS_CLASS] ? (uint64_t)cloud_value(cloud, i, ROLE_LAS_CLASS) : 0);
+    put_little_endian(point + 20, 2,
+                      cloud->has[ROLE_SENSOR] ? (uint64_t)cloud_value(cloud, i, ROLE_SENSOR) : 0);
     memcpy(point + 22, &(double){cloud->has[ROLE_TIME] ? cloud_value(cloud, i, ROLE_TIME) : 0}, 8);
     for (size_t n = 0; n < plan->extra_count; n++)
         put_little_endian(point + plan->plain_bytes + n * EXTRA_BYTES, EXTRA_BYTES,

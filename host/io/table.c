@@ -11,6 +11,7 @@ field_role role_of_name(text_span name) {
         [ROLE_LABEL] = "label scalar_label semantic",
         [ROLE_LAS_CLASS] = "classification scalar_classification",
         [ROLE_COLOUR] = "rgb rgba",
+        [ROLE_SENSOR] = "sensor",
         [ROLE_RING] = "ring line laser_id channel",
         [ROLE_TIME] = "time t timestamp time_stamp offset_time time_offset time_sec",
         [ROLE_RED] = "red r",
@@ -137,13 +138,19 @@ static bool fits_floats(const plb_cloud *cloud) {
 
 size_t table_written_fields(const plb_cloud *cloud, bool packs_colour, written_field fields[ROLE_COUNT]) {
     size_t wide = fits_floats(cloud) ? sizeof(float) : sizeof(double);
-    const written_field all[] = {
-        {ROLE_X, "x", 'F', wide},      {ROLE_Y, "y", 'F', wide},
-        {ROLE_Z, "z", 'F', wide},      {ROLE_INTENSITY, "intensity", 'F', 4},
-        {ROLE_LABEL, "label", 'U', 4}, {ROLE_LAS_CLASS, "classification", 'U', 1},
-        {ROLE_COLOUR, "rgb", 'U', 4},  {ROLE_RED, "red", 'U', 1},
-        {ROLE_GREEN, "green", 'U', 1}, {ROLE_BLUE, "blue", 'U', 1},
-        {ROLE_RING, "ring", 'U', 2},   {ROLE_TIME, "time", 'F', cloud->view.times ? 4 : 8}};
+    const written_field all[] = {{ROLE_X, "x", 'F', wide},
+                                 {ROLE_Y, "y", 'F', wide},
+                                 {ROLE_Z, "z", 'F', wide},
+                                 {ROLE_INTENSITY, "intensity", 'F', 4},
+                                 {ROLE_LABEL, "label", 'U', 4},
+                                 {ROLE_LAS_CLASS, "classification", 'U', 1},
+                                 {ROLE_COLOUR, "rgb", 'U', 4},
+                                 {ROLE_RED, "red", 'U', 1},
+                                 {ROLE_GREEN, "green", 'U', 1},
+                                 {ROLE_BLUE, "blue", 'U', 1},
+                                 {ROLE_SENSOR, "sensor", 'U', 1},
+                                 {ROLE_RING, "ring", 'U', 2},
+                                 {ROLE_TIME, "time", 'F', cloud->view.times ? 4 : 8}};
     size_t count = 0;
     for (const written_field *field = all; field < all + COUNT_OF(all); field++) {
         bool is_channel = field->role >= ROLE_RED;

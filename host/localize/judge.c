@@ -1,10 +1,8 @@
 #include "host/localize/judge.h"
 
-#define LEAST_FIT 0.35
-#define LEAST_COVERED 0.6
 #define LEAST_GROUND_FIT 0.4
-#define LEAST_SUPPORT 8.0 /* samples on planes that face a direction */
-#define SAME_PLACE 0.5    /* metres; also for turns, at ICP_LEVER */
+
+#define SAME_PLACE 0.5 /* metres; also for turns, at ICP_LEVER */
 
 /* Errors of neighbouring points are far from independent, and the map has its own. */
 #define ERROR_INFLATION 16.0
@@ -40,7 +38,8 @@ static bool is_same_place(const hypothesis *a, const hypothesis *b) {
 /* Long walls fit both poses, and would drown the few points that tell them apart. So only points that
  * one pose explains and the other contradicts are counted, and the best must win clearly on those. Each
  * counts by its trust, since foliage is hit and missed by chance. */
-bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, int best) {
+bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, int best,
+                     const judge_rules *rules) {
     for (int h = 0; h < count; h++) {
         if (!poses[h].active || is_same_place(&poses[h], &poses[best]))
             continue;
@@ -50,7 +49,14 @@ bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, 
         bool is_clear = wins >= 3 * losses + fmax(10, 0.02 * hits);
         bool is_far_behind = 2 * found[h].tallies[TALLY_RAISED_HITS] < hits && wins >= 2 * losses;
         /* Mostly off the map, a pose is seldom contradicted; but with so few hits it could not be ok. */
-        bool is_hopeless = found[h].tallies[TALLY_RAISED_HITS] < LEAST_COVERED * LEAST_FIT * hits;
+        bool is_hopeless =
+            found[h].tallies[TALLY_RAISED_HITS] < rules->least_covered * rules->least_fit * hits;
+        if (rules->needs_rays) {
+            int more_pierced = found[h].tallies[TALLY_PIERCED] - found[best].tallies[TALLY_PIERCED];
+            bool is_well_behind =
+                wins >= 2 * losses + 10 && more_pierced >= found[best].tallies[TALLY_PIERCED] + 20;
+            is_clear = is_well_behind || (is_clear && more_pierced >= fmax(10, 0.02 * hits));
+        }
         if (!is_clear && !is_far_behind && !is_hopeless)
             return true;
     }
@@ -63,16 +69,17 @@ void judge_know_nothing(plb_pose_answer *answer) {
         answer->covariance[7 * k] = k < 3 ? FREE_SHIFT_VARIANCE : FREE_TURN_VARIANCE;
 }
 
-static bool is_free(const evidence *found, int direction) {
-    return found->tallies[TALLY_SUPPORT + direction] < 10 * LEAST_SUPPORT;
+static bool is_free(const evidence *found, const judge_rules *rules, int direction) {
+    return found->tallies[TALLY_SUPPORT + direction] <
+           10 * fmax(rules->least_support, rules->least_support_share * found->tallies[TALLY_RAISED_HITS]);
 }
 
-static void estimate_covariance(const evidence *found, plb_pose_answer *answer) {
+static void estimate_covariance(const evidence *found, const judge_rules *rules, plb_pose_answer *answer) {
     double noise2 = fmax(answer->rmse * answer->rmse, LEAST_SIGMA * LEAST_SIGMA);
     memset(answer->covariance, 0, sizeof answer->covariance);
     for (size_t d = 0; d < 6; d++) {
         double variance =
-            is_free(found, (int)d)
+            is_free(found, rules, (int)d)
                 ? FREE_SHIFT_VARIANCE
                 : LEAST_SIGMA * LEAST_SIGMA + ERROR_INFLATION * noise2 / fmax(found->strengths[d], 1e-3);
         double axis[6];
@@ -83,17 +90,18 @@ static void estimate_covariance(const evidence *found, plb_pose_answer *answer) 
     }
 }
 
-/* Rays through mapped walls, per hit. Where the fit is high they mean that something was removed; where
- * it is low, that this is another place. The share rises from 1% at the least fit to 20% at twice that. */
-static double most_pierced(double fit) {
-    return 0.01 * pow(20, fit / LEAST_FIT - 1);
+static double most_pierced(const judge_rules *rules, double fit) {
+    return rules->most_pierced[0] *
+           pow(rules->most_pierced[1] / rules->most_pierced[0], fit / rules->least_fit - 1);
 }
 
-void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *answer) {
+void judge_pose(const hypothesis *pose, const evidence *found, const judge_rules *rules,
+                plb_pose_answer *answer) {
     const int32_t *tallies = found->tallies;
     int hits = tallies[TALLY_RAISED_HITS];
     /* What lies beyond the map is no miss, unless that is most of the scan. */
-    answer->fit = hits / fmax(fmax(tallies[TALLY_RAISED_COVERED], LEAST_COVERED * tallies[TALLY_RAISED]), 1);
+    answer->fit =
+        hits / fmax(fmax(tallies[TALLY_RAISED_COVERED], rules->least_covered * tallies[TALLY_RAISED]), 1);
     /* Normals have unit length, so the information about shifts sums to the hits' weight. */
     double weight = 0;
     for (size_t d = 0; d < 6; d++)
@@ -103,14 +111,14 @@ void judge_pose(const hypothesis *pose, const evidence *found, plb_pose_answer *
 
     bool has_ground = tallies[TALLY_GROUND_COVERED] >= 4 * FEWEST_HITS;
     bool ground_fits = tallies[TALLY_GROUND_HITS] >= LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED];
-    bool structure_fits = answer->fit >= LEAST_FIT && hits >= FEWEST_HITS &&
-                          tallies[TALLY_PIERCED] <= most_pierced(answer->fit) * hits;
-    bool is_open_ground = has_ground && tallies[TALLY_RAISED] < FEWEST_HITS / LEAST_FIT;
-    bool any_free = !structure_fits;
+    bool structure_fits = answer->fit >= rules->least_fit && hits >= FEWEST_HITS &&
+                          tallies[TALLY_PIERCED] <= most_pierced(rules, answer->fit) * hits;
+    bool is_open_ground = has_ground && tallies[TALLY_RAISED] < FEWEST_HITS / rules->least_fit;
+    bool any_free = !structure_fits || hits < rules->fewest_hits;
     for (int d = 0; d < 6; d++)
-        any_free = any_free || is_free(found, d);
+        any_free = any_free || is_free(found, rules, d);
 
-    estimate_covariance(found, answer);
+    estimate_covariance(found, rules, answer);
     if ((has_ground && !ground_fits) || !(structure_fits || is_open_ground))
         answer->status = PLB_POSE_LOST;
     else if (any_free)

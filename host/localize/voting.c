@@ -52,6 +52,14 @@ static plb_status vote_with_corners(plb_localizer *localizer, plb_scan *scan, co
     return PLB_OK;
 }
 
+void localizer_vote_heights(plb_localizer *localizer, const plb_localizer_options *window) {
+    int reach = min_int((int)ceil(window->search_z / HEIGHT_STEP), MAX_HEIGHT_BINS / 2);
+    float step = (float)fmax(HEIGHT_STEP, window->search_z / max_int(reach, 1));
+    device_height_votes(localizer->context->dev,
+                        &(height_votes_job){localizer->view.window, localizer->samples, step, reach,
+                                            localizer->batch->poses});
+}
+
 plb_status localizer_vote(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
                           const plb_localizer_options *window) {
     device *dev = localizer->context->dev;
@@ -63,11 +71,7 @@ plb_status localizer_vote(plb_localizer *localizer, plb_scan *scan, const plb_po
     if (dev->fault)
         return PLB_OK;
     device_peaks(dev, &(peaks_job){space, localizer->batch->poses});
-    if (window->method == PLB_METHOD_PAPER)
-        return PLB_OK;
-    int reach = min_int((int)ceil(window->search_z / HEIGHT_STEP), MAX_HEIGHT_BINS / 2);
-    float step = (float)fmax(HEIGHT_STEP, window->search_z / max_int(reach, 1));
-    device_height_votes(dev, &(height_votes_job){localizer->view.window, localizer->samples, step, reach,
-                                                 localizer->batch->poses});
+    if (window->method != PLB_METHOD_PAPER)
+        localizer_vote_heights(localizer, window);
     return PLB_OK;
 }

@@ -9,7 +9,7 @@ enum {
     MAX_VIEW_TILES = MAX_VIEW_SIDE * MAX_VIEW_SIDE
 };
 
-/* Zero it and set `map` to begin. */
+/* Zero it and set `map` to begin. A local map leaves that NULL, and sets the window and its origin itself. */
 typedef struct {
     const plb_map *map;
     map_window window;

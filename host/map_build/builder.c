@@ -2,6 +2,7 @@
 
 #include "host/core/points.h"
 #include "host/core/pose_math.h"
+#include "host/map_build/motion_filter.h"
 #include "host/map_build/writer.h"
 #include "host/positions/geo.h"
 
@@ -10,6 +11,7 @@ struct plb_map_builder {
     plb_map_builder_options options;
     class_rules rules;
     voxel_store store;
+    motion_filter *filter; /* NULL until it is needed */
     plb_map_builder_counts counts;
     char *crs;
     bool crs_is_given;
@@ -65,6 +67,7 @@ void plb_map_builder_destroy(plb_map_builder *builder) {
     if (!builder)
         return;
     voxel_store_free(&builder->store);
+    motion_filter_destroy(builder->filter);
     free(builder->rules.items);
     free(builder->crs);
     free(builder);
@@ -84,6 +87,13 @@ static bool place(const plb_map_builder *builder, const plb_pose *T_map_sensor, 
            fabs(point[2]) < MAX_COORDINATE;
 }
 
+static bool store_point(void *user, const double point[3], uint8_t meaning, bool has_moved) {
+    plb_map_builder *builder = user;
+    builder->counts.moving += has_moved;
+    builder->counts.classed += !has_moved && meaning != CLASS_UNSAID;
+    return has_moved || voxel_store_add(&builder->store, point, meaning);
+}
+
 plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points *points,
                                       const uint32_t *classes, plb_class_source source,
                                       const plb_pose *T_map_sensor) {
@@ -92,10 +102,14 @@ plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points
     TRY(points_accept(builder->context, points, &view));
     REQUIRE(builder->context,
             view.memory == PLB_MEMORY_HOST && (!T_map_sensor || pose_is_rigid(T_map_sensor)));
+    bool filters = builder->options.drops_moving && T_map_sensor;
+    if (filters && !builder->filter)
+        TRY(motion_filter_create(builder->context, store_point, builder, &builder->filter));
     plb_map_builder_counts *counts = &builder->counts;
     for (size_t i = 0; i < view.count; i++) {
-        double point[3];
-        points_get(&view, i, point);
+        double seen[3];
+        points_get(&view, i, seen);
+        double point[3] = {seen[0], seen[1], seen[2]};
         uint8_t meaning = classes && source != PLB_CLASSES_NONE
                               ? class_meaning(&builder->rules, source, classes[i])
                               : CLASS_UNSAID;
@@ -104,12 +118,11 @@ plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points
             counts->invalid++;
         else if (meaning == CLASS_DROPPED)
             counts->movable++;
-        else if (voxel_store_add(&builder->store, point, meaning))
-            counts->classed += meaning != CLASS_UNSAID;
-        else
+        else if (filters ? !motion_filter_add_point(builder->filter, seen, meaning)
+                         : !store_point(builder, point, meaning, false))
             return FAIL_MEMORY(builder->context);
     }
-    return PLB_OK;
+    return filters ? motion_filter_end_scan(builder->filter, T_map_sensor) : PLB_OK;
 }
 
 static plb_class_source choose_source(const plb_map_builder *builder, const plb_cloud *cloud) {
@@ -156,6 +169,8 @@ plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb_cloud *
 
 plb_status plb_map_builder_write(plb_map_builder *builder, const char *path) {
     REQUIRE(builder ? builder->context : NULL, builder && path);
+    if (builder->filter)
+        TRY(motion_filter_flush(builder->filter));
     return map_write(builder->context, &builder->store, builder->crs, path, &builder->counts.strays);
 }
 

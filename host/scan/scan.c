@@ -46,6 +46,7 @@ void plb_scan_destroy(plb_scan *scan) {
 static void forget(plb_scan *scan) {
     scan->view.count = 0;
     scan->times = NULL;
+    scan->lift = 0;
     scan->has_ground = false;
     scan->has_census = false;
 }
@@ -116,16 +117,21 @@ void scan_level(plb_scan *scan, const plb_pose *attitude) {
     scan->up = up;
 }
 
+plb_pose scan_levelling(const plb_scan *scan) {
+    const float *r = scan->view.R_level_sensor;
+    return (plb_pose){{r[0], r[1], r[2], 0, r[3], r[4], r[5], 0, r[6], r[7], r[8], 0}};
+}
+
 void scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
     device *dev = scan->context->dev;
     size_t pitch = pitch_for(plb_scan_length(scan));
-    float *moved = scan->times && velocity_is_sane(velocity)
+    float *moved = (scan->times || scan->lift != 0) && velocity_is_sane(velocity)
                        ? DEVICE_ARRAY(dev, &scan->deskewed, float, 3 * pitch)
                        : NULL;
     if (!moved)
         return;
-    deskew_job job = {scan->as_imported, scan->times,      velocity_as_motion(velocity), moved,
-                      moved + pitch,     moved + 2 * pitch};
+    deskew_job job = {scan->as_imported, scan->times, velocity_as_motion(velocity), moved, moved + pitch,
+                      moved + 2 * pitch, scan->lift};
     dev->calls->await_import(dev, scan->import);
     device_deskew(dev, &job);
     scan->view.x = job.x;
@@ -140,19 +146,21 @@ plb_status plb_scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
     return scan->context->dev->fault ? scan_wait(scan) : PLB_OK;
 }
 
-cluster_job scan_cluster(plb_scan *scan) {
+cluster_job scan_cluster_by(plb_scan *scan, cluster_job job) {
     device *dev = scan->context->dev;
-    cluster_job job = {.scan = scan->view,
-                       .cell = OBJECT_CELL,
-                       .side = (int)(2 * OBJECT_REACH / OBJECT_CELL),
-                       .max_height = OBJECT_MAX_HEIGHT,
-                       .min_points = 8,
-                       .max_objects = MAX_SCAN_OBJECTS,
-                       .object_of_point = DEVICE_ARRAY(dev, &scan->objects, int, scan->view.count),
-                       .boxes = DEVICE_ARRAY(dev, &scan->boxes, object_box, MAX_SCAN_OBJECTS),
-                       .object_count = DEVICE_ARRAY(dev, &scan->object_count, int, 1)};
+    job.scan = scan->view;
+    job.side = (int)(2 * OBJECT_REACH / job.cell);
+    job.min_points = 8;
+    job.max_objects = MAX_SCAN_OBJECTS;
+    job.object_of_point = DEVICE_ARRAY(dev, &scan->objects, int, scan->view.count);
+    job.boxes = DEVICE_ARRAY(dev, &scan->boxes, object_box, MAX_SCAN_OBJECTS);
+    job.object_count = DEVICE_ARRAY(dev, &scan->object_count, int, 1);
     device_cluster(dev, &job);
     return job;
+}
+
+cluster_job scan_cluster(plb_scan *scan) {
+    return scan_cluster_by(scan, (cluster_job){.cell = OBJECT_CELL, .max_height = OBJECT_MAX_HEIGHT});
 }
 
 void scan_request_census(plb_scan *scan) {

@@ -20,6 +20,7 @@ struct plb_scan {
     unsigned import; /* the device's number for it */
     scan_view as_imported;
     const float *times; /* on the device, or NULL */
+    float lift;         /* deskewing also raises the beams by this angle */
     bool has_ground;
     vec3 up; /* in the sensor's frame, when the ground was found */
     device_buffer coordinates, deskewed, heights, kinds, objects, boxes, object_count, census_buffer;
@@ -30,10 +31,16 @@ struct plb_scan {
 /* Levels the scan by a pose's rotation, and finds its ground unless it has for much the same tilt. */
 void scan_level(plb_scan *scan, const plb_pose *attitude);
 
+/* The rotation that it was last levelled by. */
+plb_pose scan_levelling(const plb_scan *scan);
+
 void scan_deskew(plb_scan *scan, const plb_velocity *velocity);
 
 /* Clusters a levelled scan. The job names the results, which are on the device. */
 cluster_job scan_cluster(plb_scan *scan);
+
+/* The same, with the cell and the rules on heights of `job`. */
+cluster_job scan_cluster_by(plb_scan *scan, cluster_job job);
 
 /* Makes `census` valid after the next wait. Asking early spares change detection a wait of its own. */
 void scan_request_census(plb_scan *scan);

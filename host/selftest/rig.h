@@ -50,6 +50,9 @@ typedef struct {
 /* Every stage of a frame, on one scan. */
 plb_status rig_run_scan(test_rig *rig, const scan_input *input);
 
+/* The stages that need no prior map. */
+plb_status rig_run_pair(test_rig *rig, const scan_input *input);
+
 /* The stages of dense depth, on an image of that side. */
 plb_status rig_run_depth(test_rig *rig, const scan_input *input, int side);
 

@@ -13,6 +13,7 @@ typedef struct {
     bool as_doubles;
     grid_input grid; /* instead of a scan, if it has labels */
     int depth_side;  /* of an image of the scan, for the depth stages instead of the others */
+    bool is_pair;    /* the scan against itself, with no map */
 } test_case;
 
 static const test_case cases[] = {
@@ -24,6 +25,9 @@ static const test_case cases[] = {
     {"a sweep of 64 beams", true, PLB_LIDAR_HDL64E, SIZE_MAX, false, {0}},
     {"401 Livox points on 24 x 24 pixels", false, PLB_LIDAR_AVIA, 401, .depth_side = 24},
     {"3001 Livox points on 104 x 104 pixels", true, PLB_LIDAR_AVIA, 3001, .depth_side = 104},
+    {"6001 points against themselves", false, PLB_LIDAR_VLP16, 6001, .is_pair = true},
+    {"64 beams against themselves", true, PLB_LIDAR_HDL64E, SIZE_MAX, .is_pair = true},
+    {"no points against themselves", true, PLB_LIDAR_VLP16, 0, .is_pair = true},
     {"an empty grid", .grid = {0, 0, 0, 2, 1, 1}},
     {"1 x 1 pixels", .grid = {1, 1, 0, 3, 100, 10}},
     {"3 x 19 pixels, wrapped, many ties", .grid = {3, 19, 1, 3, 4, 2}},
@@ -142,6 +146,7 @@ static plb_status run_cases(self_test *test, bool quick) {
             test_rig *rig = side ? &test->tested : &test->reference;
             rig->outputs.count = rig->values.count = 0;
             TRY(wanted->grid.label_count ? rig_run_grid(rig, &wanted->grid)
+                : wanted->is_pair        ? rig_run_pair(rig, &scan)
                 : wanted->depth_side     ? rig_run_depth(rig, &scan, wanted->depth_side)
                                          : rig_run_scan(rig, &scan));
         }

@@ -106,6 +106,19 @@ plb_status plb_city_pose(const plb_city *city, double time, plb_pose *pose) {
     return PLB_OK;
 }
 
+plb_status plb_city_crossing(const plb_city *city, size_t index, plb_pose *pose) {
+    REQUIRE(city ? city->context : NULL, city && pose);
+    size_t left = index;
+    for (const street *way = city->streets.items; way < city->streets.items + city->streets.count; way++)
+        if (way->is_crossing && left-- == 0) {
+            placement at = street_place(way, CROSSING_HALF, 0, 0);
+            *pose = plb_pose_from_angles(
+                (double[]){at.position[0], at.position[1], at.position[2], 0, 0, at.heading / DEGREE});
+            return PLB_OK;
+        }
+    return FAIL(city->context, PLB_ERROR_ARGUMENT, "the city has only %zu crossings", index - left);
+}
+
 plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix) {
     plb_fix ours;
     plb_fix_init(&ours, sizeof ours);

@@ -4,7 +4,8 @@ lidar_model lidar_model_of(plb_lidar lidar) {
     static const lidar_model models[] = {[PLB_LIDAR_HDL64E] = {64, 2000, 120},
                                          [PLB_LIDAR_VLP16] = {16, 1800, 100},
                                          [PLB_LIDAR_AVIA] = {6, 4000, 150},
-                                         [PLB_LIDAR_FORWARD] = {40, 451, 120}};
+                                         [PLB_LIDAR_FORWARD] = {40, 451, 120},
+                                         [PLB_LIDAR_LAYERS] = {40, 451, 120}};
     return models[lidar];
 }
 
@@ -16,6 +17,8 @@ vec3 lidar_direction(double azimuth, double elevation) {
 double lidar_laser_degrees(plb_lidar lidar, int laser) {
     if (lidar == PLB_LIDAR_HDL64E)
         return laser < 32 ? -24.33 + 0.5 * laser : -8.33 + (laser - 32) / 3.0;
+    if (lidar == PLB_LIDAR_LAYERS)
+        return 0.25 * (laser - 19.5);
     return lidar == PLB_LIDAR_VLP16 ? -15 + 2 * laser : -10 + 0.5 * laser;
 }
 
@@ -58,8 +61,11 @@ void lidar_aim(plb_lidar lidar, int firing, double time, vec3 directions[MOST_LA
         return;
     }
     /* With the clock. A spinning lidar starts ahead, and a VLP-16 turns a little from laser to laser. */
-    double step = (lidar == PLB_LIDAR_FORWARD ? 110 * DEGREE : 2 * PI) / model.firings;
-    double azimuth = -step * (lidar == PLB_LIDAR_FORWARD ? firing - 0.5 * (model.firings - 1) : firing);
+    double step = (lidar == PLB_LIDAR_FORWARD  ? 110 * DEGREE
+                   : lidar == PLB_LIDAR_LAYERS ? 72 * DEGREE
+                                               : 2 * PI) /
+                  model.firings;
+    double azimuth = -step * (lidar >= PLB_LIDAR_FORWARD ? firing - 0.5 * (model.firings - 1) : firing);
     for (int laser = 0; laser < model.lasers; laser++) {
         double lag = lidar == PLB_LIDAR_VLP16 ? step * vlp16_channel(laser) / 24 : 0;
         directions[laser] = lidar_direction(azimuth - lag, lidar_laser_degrees(lidar, laser) * DEGREE);

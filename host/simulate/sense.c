@@ -60,7 +60,7 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
     lidar_model model = lidar_model_of(options->lidar);
     double offset = firing_offset(&model, firing);
     double delay = options->distorts ? offset : 0;
-    plb_pose pose = city_sensor_pose(city, time + delay);
+    plb_pose pose = options->pose ? *options->pose : city_sensor_pose(city, time + delay);
     float rotation[9];
     pose_rotation_floats(&pose, rotation);
     vec3 directions[MOST_LASERS];
@@ -71,7 +71,11 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
         ray beam = {{(float)pose.m[3], (float)pose.m[7], (float)pose.m[11]},
                     rotate(rotation, directions[laser]),
                     (float)delay};
-        ray_hit hit = city_cast(city, &beam, model.max_range);
+        ray_hit hit = {model.max_range, NULL, 1};
+        if (options->at_survey)
+            world_cast(&city->fixed[EPOCH_SURVEY], &beam, &hit);
+        else
+            hit = city_cast(city, &beam, model.max_range);
         float range = hit.range + (float)random_normal(&random, options->noise);
         bool is_lost = random_chance(&random, options->dropouts * (hit.facing < 0.06F ? 10 : 1));
         returns[laser] = !hit.target || is_lost ? (lidar_return){0}
@@ -88,8 +92,9 @@ plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, doub
     plb_sweep_options_init(&chosen, sizeof chosen);
     sized_read(&chosen, options);
     REQUIRE(city->context,
-            (unsigned)chosen.lidar <= PLB_LIDAR_FORWARD && chosen.noise >= 0 && chosen.noise <= 1);
-    REQUIRE(city->context, chosen.dropouts >= 0 && chosen.dropouts <= 1);
+            (unsigned)chosen.lidar <= PLB_LIDAR_LAYERS && chosen.noise >= 0 && chosen.noise <= 1);
+    REQUIRE(city->context,
+            chosen.dropouts >= 0 && chosen.dropouts <= 1 && (!chosen.pose || pose_is_rigid(chosen.pose)));
     lidar_model model = lidar_model_of(chosen.lidar);
     size_t rays = (size_t)model.lasers * (size_t)model.firings;
     lidar_return *returns = reserve_returns(city, rays);

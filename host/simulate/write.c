@@ -116,7 +116,7 @@ static plb_status write_frame(city_writer *writer, int frame) {
 
 static plb_status write_all(city_writer *writer, double density, const char *folder) {
     plb_context *context = writer->city->context;
-    bool has_packets = writer->sweep.distorts && writer->sweep.lidar != PLB_LIDAR_FORWARD;
+    bool has_packets = writer->sweep.distorts && writer->sweep.lidar < PLB_LIDAR_FORWARD;
     writer->file_count = !has_packets                              ? FILE_CAPTURE
                          : writer->sweep.lidar == PLB_LIDAR_HDL64E ? FILE_COUNT
                                                                    : FILE_CALIBRATION;

@@ -1,11 +1,9 @@
 /* Each scan gets the cheapest of three attempts that convinces: ICP from the prediction, a search of
  * the prediction's own uncertainty, and a wide search around the GPS fix. */
-#include "plumbline/track.h"
+#include "host/track/tracker.h"
 
 #include "host/core/pose_math.h"
-#include "host/localize/judge.h"
-#include "host/localize/localizer.h"
-#include "host/track/kalman.h"
+
 #include "kernels/runtime/cpu_device.h"
 
 #define GATE 23.5        /* chi-squared with four degrees of freedom, at 99.99% */
@@ -14,31 +12,13 @@
 #define REFINE_YAW_REACH 4.0
 #define USUAL_FIT_SHARE 0.8 /* of the recent fit; a slip along a street costs more than the rest */
 #define DESKEW_AGAIN 1.5    /* metres per second */
-#define TOP_SPEED 60.0
-#define HUNCH_SECONDS 0.5 /* a longer base gives a steadier velocity */
-
-#define BLIND_SEARCH_XY 30.0
-#define LONGEST_STEP 600.0 /* seconds; keeps the filter's numbers finite */
-
-struct plb_tracker {
-    plb_context *context;
-    plb_tracker_options options;
-    plb_localizer *localizer;
-    bool has_time, has_pose, is_locked;
-    double time, measured_at;
-    plb_pose pose; /* the last answer's */
-    kalman_filter filter;
-    double usual_fit;
-    bool has_hunch; /* a recent pose, verified or not, while the speed is unknown */
-    double hunch_at;
-    plb_pose hunch;
-    double first_rates[KALMAN_AXES]; /* for a track that starts with this scan */
-};
+#define LONGEST_STEP 600.0  /* seconds; keeps the filter's numbers finite */
 
 void plb_tracker_options_init(plb_tracker_options *options, size_t size) {
-    sized_init(options, size,
-               &(plb_tracker_options){.acceleration = 2, .yaw_acceleration = 12, .max_coast = 5},
-               sizeof *options);
+    sized_init(
+        options, size,
+        &(plb_tracker_options){.acceleration = 2, .yaw_acceleration = 12, .max_coast = 5, .bridges = 1},
+        sizeof *options);
 }
 
 plb_status plb_tracker_create(plb_context *context, const plb_map *map, const plb_localizer_options *search,
@@ -56,8 +36,11 @@ plb_status plb_tracker_create(plb_context *context, const plb_map *map, const pl
                     "up to %g s",
                     LONGEST_STEP);
     TRY(plb_localizer_create(context, map, search, &made.localizer));
-    *tracker = malloc(sizeof made);
-    if (!*tracker) {
+    const plb_odometer_options as_mapped = {sizeof as_mapped, .keeps_beams = 1};
+    bool has_room =
+        !chosen->bridges || plb_odometer_create(context, &as_mapped, &made.bridge.odometer) == PLB_OK;
+    if (!has_room || !(*tracker = malloc(sizeof made))) {
+        plb_odometer_destroy(made.bridge.odometer);
         plb_localizer_destroy(made.localizer);
         return FAIL_MEMORY(context);
     }
@@ -66,8 +49,10 @@ plb_status plb_tracker_create(plb_context *context, const plb_map *map, const pl
 }
 
 void plb_tracker_destroy(plb_tracker *tracker) {
-    if (tracker)
-        plb_localizer_destroy(tracker->localizer);
+    if (!tracker)
+        return;
+    plb_localizer_destroy(tracker->localizer);
+    plb_odometer_destroy(tracker->bridge.odometer);
     free(tracker);
 }
 
@@ -142,8 +127,8 @@ static plb_status try_near_prediction(plb_tracker *tracker, plb_scan *scan, bool
     return localizer_search(tracker->localizer, scan, &tracker->pose, &window, answer);
 }
 
-static plb_status try_wide(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix,
-                           plb_pose_answer *answer) {
+plb_status tracker_search_widely(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix,
+                                 plb_pose_answer *answer) {
     plb_localizer_options window = tracker->localizer->options;
     plb_pose guess = fix ? pose_normalized(&fix->pose) : tracker->pose;
     if (!fix && !tracker->is_locked)
@@ -162,8 +147,7 @@ static plb_status try_wide(plb_tracker *tracker, plb_scan *scan, const plb_fix *
     return PLB_OK;
 }
 
-/* From rates along the filter's axes. */
-static plb_velocity velocity_at(const plb_pose *pose, const double rates[KALMAN_AXES]) {
+plb_velocity velocity_of_rates(const plb_pose *pose, const double rates[KALMAN_AXES]) {
     plb_velocity velocity = {{0}, {0}};
     for (size_t axis = 0; axis < 3; axis++) {
         for (size_t row = 0; row < 3; row++)
@@ -174,47 +158,8 @@ static plb_velocity velocity_at(const plb_pose *pose, const double rates[KALMAN_
 }
 
 static plb_velocity sensor_velocity(const plb_tracker *tracker) {
-    return tracker->is_locked ? velocity_at(&tracker->pose, tracker->filter.state + KALMAN_AXES)
+    return tracker->is_locked ? velocity_of_rates(&tracker->pose, tracker->filter.state + KALMAN_AXES)
                               : (plb_velocity){{0}, {0}};
-}
-
-static bool knows_speed(const plb_tracker *tracker) {
-    return tracker->is_locked && tracker->filter.covariance[KALMAN_AXES][KALMAN_AXES] < square(5);
-}
-
-/* A moving sensor's scan is smeared, so that poses a stride apart fit alike and no track starts. Two rough
- * poses give a velocity; the scan is deskewed with it, and must then win a search like any other. */
-static plb_status try_hunch(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_velocity *used,
-                            plb_pose_answer *answer) {
-    memset(tracker->first_rates, 0, sizeof tracker->first_rates);
-    plb_pose before = tracker->hunch;
-    double seconds = tracker->has_hunch ? tracker->time - tracker->hunch_at : 0;
-
-    tracker->has_hunch = !knows_speed(tracker) && scan->times &&
-                         (answer->status == PLB_POSE_AMBIGUOUS || answer->status == PLB_POSE_OK);
-    if (seconds == 0 || seconds > HUNCH_SECONDS) {
-        tracker->hunch = answer->pose;
-        tracker->hunch_at = tracker->time;
-    }
-    if (!tracker->has_hunch || seconds <= 0 || (answer->status == PLB_POSE_OK && tracker->is_locked))
-        return PLB_OK;
-    double rates[KALMAN_AXES] = {[KALMAN_YAW] = pose_yaw_between(&before, &answer->pose) / seconds};
-    for (size_t axis = 0; axis < 3; axis++)
-        rates[axis] = (answer->pose.m[4 * axis + 3] - before.m[4 * axis + 3]) / seconds;
-    if (hypot(rates[0], rates[1]) > TOP_SPEED)
-        return PLB_OK;
-    plb_velocity rough = velocity_at(&answer->pose, rates);
-    plb_pose_answer sharper = *answer;
-    scan_deskew(scan, &rough);
-    TRY(try_wide(tracker, scan, fix, &sharper));
-    if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
-        *answer = sharper;
-        *used = rough;
-        memcpy(tracker->first_rates, rates, sizeof rates);
-    } else {
-        scan_deskew(scan, used);
-    }
-    return PLB_OK;
 }
 
 static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
@@ -227,7 +172,7 @@ static plb_status measure(plb_tracker *tracker, plb_scan *scan, const plb_fix *f
             return PLB_OK;
     }
     plb_pose_answer wide = *answer;
-    TRY(try_wide(tracker, scan, fix, &wide));
+    TRY(tracker_search_widely(tracker, scan, fix, &wide));
     /* A poor fit near the prediction stands, as an occlusion, unless somewhere else fits better. */
     if (wide.status == PLB_POSE_OK || !is_within_gate(tracker, answer) || answer->fit < 0.9 * wide.fit)
         *answer = wide;
@@ -245,13 +190,15 @@ static void answer_from_filter(const plb_tracker *tracker, plb_pose_answer *answ
                 tracker->filter.covariance[row][column];
 }
 
-static void accept(plb_tracker *tracker, bool continues, plb_pose_answer *answer) {
+/* `first_rates` are for a track that starts with this scan. */
+static void accept(plb_tracker *tracker, bool continues, const double first_rates[KALMAN_AXES],
+                   plb_pose_answer *answer) {
     kalman_measurement measured = measurement_of(tracker, answer);
     if (continues) {
         kalman_update(&tracker->filter, &measured);
     } else {
         kalman_start(&tracker->filter, &measured, (double[]){15, 15, 1.5, 20 * DEGREE});
-        memcpy(tracker->filter.state + KALMAN_AXES, tracker->first_rates, sizeof tracker->first_rates);
+        memcpy(tracker->filter.state + KALMAN_AXES, first_rates, sizeof(double) * KALMAN_AXES);
     }
     tracker->usual_fit = continues ? 0.7 * tracker->usual_fit + 0.3 * answer->fit : answer->fit;
     tracker->filter.state[KALMAN_YAW] =
@@ -265,11 +212,12 @@ static void accept(plb_tracker *tracker, bool continues, plb_pose_answer *answer
     }
 }
 
-static void conclude(plb_tracker *tracker, const plb_fix *fix, plb_pose_answer *answer) {
+static void conclude(plb_tracker *tracker, const plb_fix *fix, const double first_rates[KALMAN_AXES],
+                     plb_pose_answer *answer) {
     bool continues = is_within_gate(tracker, answer);
     /* Outside the gate only a search's "ok" counts: it has beaten its rivals, and starts a new track. */
     if (continues || answer->status == PLB_POSE_OK) {
-        accept(tracker, continues, answer);
+        accept(tracker, continues, first_rates, answer);
     } else if (tracker->is_locked && tracker->time - tracker->measured_at <= tracker->options.max_coast) {
         answer->status = PLB_POSE_PREDICTED;
         answer_from_filter(tracker, answer);
@@ -283,50 +231,38 @@ static void conclude(plb_tracker *tracker, const plb_fix *fix, plb_pose_answer *
     }
 }
 
-/* The scan was deskewed with the predicted velocity. If measuring it has changed that by enough to
- * move points, as on a track's second frame, it is deskewed and refined once more. */
-static plb_status deskew_again(plb_tracker *tracker, const plb_tracker *unconcluded, plb_scan *scan,
-                               const plb_velocity *used, plb_pose_answer *answer) {
-    plb_velocity learnt = sensor_velocity(tracker);
-    double change = 0;
-    for (int axis = 0; axis < 3; axis++)
-        change += fabs(learnt.linear[axis] - used->linear[axis]) +
-                  ICP_LEVER * fabs(learnt.angular[axis] - used->angular[axis]);
-    if (!scan->times || answer->status != PLB_POSE_OK || !knows_speed(tracker) || change < DESKEW_AGAIN)
-        return PLB_OK;
-    scan_deskew(scan, &learnt);
-    plb_pose_answer sharper = *answer;
-    TRY(localizer_refine(tracker->localizer, scan, &answer->pose, 0.25F, &sharper));
-    sharper.searched = answer->searched;
-    if (sharper.status == PLB_POSE_OK && sharper.fit >= answer->fit) {
-        *answer = sharper;
-        *tracker = *unconcluded; /* the smeared pose must not stay in the velocity */
-        conclude(tracker, NULL, answer);
-        tracker->usual_fit = fmax(tracker->usual_fit, sharper.fit);
-    } else {
-        scan_deskew(scan, used);
-    }
-    return PLB_OK;
-}
-
 static plb_status follow(plb_tracker *tracker, plb_scan *scan, const plb_fix *fix, plb_pose_answer *answer) {
-    plb_velocity velocity = sensor_velocity(tracker);
-    scan_deskew(scan, &velocity);
+    TRY(bridge_predict(tracker, scan));
+    plb_velocity used = sensor_velocity(tracker);
+    double first_rates[KALMAN_AXES] = {0};
+    scan_deskew(scan, &used);
     TRY(measure(tracker, scan, fix, answer));
-    TRY(try_hunch(tracker, scan, fix, &velocity, answer));
+    TRY(tracker_try_hunch(tracker, scan, fix, &used, first_rates, answer));
     tracker->has_pose = tracker->has_pose || fix;
     plb_tracker unconcluded = *tracker;
-    conclude(tracker, fix, answer);
-    return deskew_again(tracker, &unconcluded, scan, &velocity, answer);
+    conclude(tracker, fix, first_rates, answer);
+
+    /* If measuring has changed the velocity by enough to move points, as on a track's second frame, the scan
+     * is deskewed and refined once more. */
+    plb_velocity learnt = sensor_velocity(tracker);
+    bool is_sharper = false;
+    if (scan->times && answer->status == PLB_POSE_OK && tracker_knows_speed(tracker) &&
+        velocity_change(&used, &learnt) >= DESKEW_AGAIN)
+        TRY(localizer_sharpen(tracker->localizer, scan, &used, &learnt, answer, &is_sharper));
+    if (is_sharper) {
+        *tracker = unconcluded; /* the smeared pose must not stay in the velocity */
+        conclude(tracker, NULL, first_rates, answer);
+        tracker->usual_fit = fmax(tracker->usual_fit, answer->fit);
+    }
+    bridge_follow(tracker, scan, &learnt, answer);
+    return answer->status == PLB_POSE_PREDICTED ? scan_wait(scan) : PLB_OK;
 }
 
 plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time, const plb_fix *gps,
                               plb_pose_answer *answer) {
     REQUIRE(tracker ? tracker->context : NULL, tracker && scan && scan->context == tracker->context);
     REQUIRE(tracker->context, is_null_or_sized(gps) && is_sized(answer));
-    if (!isfinite(time) || (tracker->has_time && time < tracker->time))
-        return FAIL(tracker->context, PLB_ERROR_ARGUMENT,
-                    "the time %g is not finite, or before the last scan's", time);
+    TRY(check_scan_time(tracker->context, time, tracker->has_time ? tracker->time : -INFINITY));
     plb_fix given = {.size = sizeof given};
     sized_read(&given, gps);
     const plb_fix *fix = given.has_position ? &given : NULL;
@@ -340,10 +276,9 @@ plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time,
     if (status != PLB_OK) {
         if (device_wait(tracker->context->dev)) /* nothing may stay queued */
             scan->has_census = scan->has_ground = false;
+        tracker->bridge.is_running = false;
         return status;
     }
-    context_take_timings(tracker->context, ours.stage_ms);
-    ours.total_ms = monotonic_milliseconds() - start + ours.stage_ms[PLB_STAGE_IMPORT];
-    sized_write(answer, &ours);
+    answer_deliver(tracker->context, &ours, start, answer);
     return PLB_OK;
 }

@@ -17,6 +17,10 @@ typedef struct {
     /* The coordinate system, as PROJ takes it, such as "EPSG:32634"; it must be in metres. NULL takes the
      * clouds' own, if they have one. */
     const char *crs;
+    /* 1: scans with poses are those of one drive, in order, and objects that moved during it are dropped.
+     * Scans taken at a standstill are thinned out. This part runs on the context's back end. */
+    int drops_moving;
+    int reserved_too;
 } plb_map_builder_options;
 
 typedef struct {
@@ -26,6 +30,7 @@ typedef struct {
     uint64_t movable; /* dropped for their class */
     uint64_t classed; /* kept, with a class that said what they are */
     uint64_t strays;  /* voxels dropped with their nearly empty tiles, when the map is written */
+    uint64_t moving;  /* dropped because they moved; the last scans are counted when the map is written */
 } plb_map_builder_counts;
 
 PLB_API void plb_map_builder_options_init(plb_map_builder_options *options, size_t size);

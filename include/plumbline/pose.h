@@ -19,7 +19,7 @@ typedef enum {
     PLB_POSE_OK = 1,         /* the only status whose pose is verified */
     PLB_POSE_AMBIGUOUS = 2,  /* two places fit alike */
     PLB_POSE_DEGENERATE = 3, /* geometry leaves a direction free; the covariance shows which */
-    PLB_POSE_PREDICTED = 4   /* a tracker coasts on its motion model */
+    PLB_POSE_PREDICTED = 4   /* carried on by a motion model, or outside the map by odometry */
 } plb_pose_status;
 
 typedef struct {

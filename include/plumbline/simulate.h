@@ -22,8 +22,9 @@ typedef enum {
 typedef enum {
     PLB_LIDAR_HDL64E = 0,
     PLB_LIDAR_VLP16 = 1,
-    PLB_LIDAR_AVIA = 2,   /* Livox's rosette */
-    PLB_LIDAR_FORWARD = 3 /* 40 x 451 beams over 110 degrees */
+    PLB_LIDAR_AVIA = 2,    /* Livox's rosette */
+    PLB_LIDAR_FORWARD = 3, /* 40 x 451 beams over 110 degrees */
+    PLB_LIDAR_LAYERS = 4   /* Jaehn's: 40 x 451 beams over 10 x 72 degrees */
 } plb_lidar;
 
 typedef struct {
@@ -43,6 +44,9 @@ typedef struct {
     int distorts;    /* 1: the vehicle and the traffic move during the scan, and points get times */
     double noise;    /* standard deviation of a range, in metres; default 0.02 */
     double dropouts; /* the share of returns lost, default 0.02; more are lost at a slant */
+    int at_survey;   /* 1: the city as it was surveyed, with that day's parked cars and no traffic */
+    int reserved;
+    const plb_pose *pose; /* T_map_sensor of a sensor that stands elsewhere; NULL is the vehicle's */
 } plb_sweep_options;
 
 PLB_API void plb_city_options_init(plb_city_options *options, size_t size);
@@ -54,6 +58,9 @@ PLB_API void plb_city_destroy(plb_city *city);
 
 /* The true T_map_sensor at a time from 0 to the city's seconds. */
 PLB_API plb_status plb_city_pose(const plb_city *city, double time, plb_pose *pose);
+
+/* The middle of the nth crossing, on the road, with x along the vehicle's way into it. */
+PLB_API plb_status plb_city_crossing(const plb_city *city, size_t index, plb_pose *pose);
 
 /* A fix as poor as a city centre's: about 5 m and 30 degrees off, and at most 12 m and 60. */
 PLB_API plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix);

@@ -12,7 +12,10 @@ typedef struct {
     size_t size;
     double acceleration;     /* standard deviation in m/s^2, default 2 */
     double yaw_acceleration; /* in degrees/s^2, default 12 */
-    double max_coast;        /* seconds without a verified pose until the track is lost, default 5 */
+    double max_coast; /* seconds in which neither the map nor odometry holds the track, until it is lost;
+                         default 5 */
+    int bridges;      /* 1, the default: outside the map, predicted poses come from odometry */
+    int reserved;
 } plb_tracker_options;
 
 PLB_API void plb_tracker_options_init(plb_tracker_options *options, size_t size);

@@ -32,7 +32,22 @@ struct cluster_job {
     int *object_of_point;
     object_box *boxes;
     int *object_count;
+    /* Wang's two rules, which hold if the first is above zero: a cell's points must span so much in height,
+     * and cells join only if their tops are within so much of each other. */
+    float least_spread, most_step;
 };
+
+typedef struct {
+    float low, high;
+} cell_heights;
+
+PORTABLE bool cluster_cell_is_flat(const cluster_job *job, const cell_heights *heights, int cell) {
+    return job->least_spread > 0 && heights[cell].high - heights[cell].low < job->least_spread;
+}
+
+PORTABLE bool cluster_cells_join(const cluster_job *job, const cell_heights *heights, int a, int b) {
+    return !(job->least_spread > 0) || fabsf(heights[a].high - heights[b].high) <= job->most_step;
+}
 
 typedef struct {
     float low[BOX_AXES], high[BOX_AXES];

@@ -9,15 +9,32 @@ static int find_root(int *parent, int cell) {
     return cell;
 }
 
+static void drop_flat_cells(const cluster_job *job, cell_heights *heights, int *population) {
+    int *owner = job->object_of_point;
+    for (int i = 0; i < job->scan.count; i++)
+        if (owner[i] != CLUSTER_NONE)
+            heights[owner[i]] = (cell_heights){FAR_AWAY, -FAR_AWAY};
+    for (int i = 0; i < job->scan.count; i++)
+        if (owner[i] != CLUSTER_NONE)
+            heights[owner[i]] = (cell_heights){min_float(heights[owner[i]].low, job->scan.height[i]),
+                                               max_float(heights[owner[i]].high, job->scan.height[i])};
+    for (int i = 0; i < job->scan.count; i++)
+        if (owner[i] != CLUSTER_NONE && cluster_cell_is_flat(job, heights, owner[i])) {
+            population[owner[i]] = 0;
+            owner[i] = CLUSTER_NONE;
+        }
+}
+
 /* Makes each used cell point at the first cell of its component, and sums the populations there. */
-static void join_cells(int side, int *parent, int *population) {
+static void join_cells(const cluster_job *job, const cell_heights *heights, int *parent, int *population) {
+    int side = job->side;
     for (int cell = 0; cell < side * side; cell++) {
         if (!population[cell])
             continue;
         parent[cell] = cell;
         for (int which = 0; which < 4; which++) {
             int other = cluster_earlier_neighbour(side, cell, which);
-            if (population[other]) {
+            if (population[other] && cluster_cells_join(job, heights, cell, other)) {
                 int ours = find_root(parent, cell);
                 int theirs = find_root(parent, other);
                 parent[max_int(ours, theirs)] = min_int(ours, theirs);
@@ -62,6 +79,7 @@ void CPU_NAME(cluster)(device *dev, const cluster_job *job) {
     int *parent = DEVICE_SCRATCH(dev, 0, int, cells);
     int *population = DEVICE_SCRATCH(dev, 3, int, cells);
     box_extent *extents = DEVICE_SCRATCH(dev, 4, box_extent, job->max_objects);
+    cell_heights *heights = DEVICE_SCRATCH(dev, 8, cell_heights, job->least_spread > 0 ? cells : 0);
     if (dev->fault)
         return;
     int *owner = job->object_of_point;
@@ -72,7 +90,9 @@ void CPU_NAME(cluster)(device *dev, const cluster_job *job) {
     for (int i = 0; i < job->scan.count; i++)
         if (owner[i] != CLUSTER_NONE)
             population[owner[i]]++;
-    join_cells(job->side, parent, population);
+    if (job->least_spread > 0)
+        drop_flat_cells(job, heights, population);
+    join_cells(job, heights, parent, population);
     int count = number_objects(job, parent, population);
 
     for (int object = 0; object < count; object++)

@@ -8,6 +8,7 @@ typedef struct {
     int *parent, *population;
     int *is_object, *number; /* per cell: a root with enough points, and how many such come before it */
     box_extent *extents;
+    cell_heights *heights; /* NULL without Wang's rules */
 } cluster_grid;
 
 __global__ void cluster_clear_kernel(cluster_grid grid, int max_objects) {
@@ -15,6 +16,10 @@ __global__ void cluster_clear_kernel(cluster_grid grid, int max_objects) {
     if (n < grid.cells) {
         grid.parent[n] = n;
         grid.population[n] = 0;
+    }
+    if (n < grid.cells && grid.heights) {
+        grid.heights[n].low = FAR_AWAY;
+        grid.heights[n].high = -FAR_AWAY;
     }
     if (n < max_objects * BOX_AXES) {
         grid.extents[n / BOX_AXES].low[n % BOX_AXES] = FAR_AWAY;
@@ -30,6 +35,15 @@ __global__ void cluster_count_kernel(SHARED_BY_GRID cluster_job job, cluster_gri
         atomicAdd(&grid.population[cell], __popc(sharers));
     if (i < job.scan.count)
         job.object_of_point[i] = cell;
+    if (cell != CLUSTER_NONE && grid.heights) {
+        lower_float(&grid.heights[cell].low, job.scan.height[i]);
+        raise_float(&grid.heights[cell].high, job.scan.height[i]);
+    }
+}
+
+__global__ void cluster_drop_flat_kernel(SHARED_BY_GRID cluster_job job, cluster_grid grid) {
+    if (element_index() < grid.cells && cluster_cell_is_flat(&job, grid.heights, element_index()))
+        grid.population[element_index()] = 0;
 }
 
 ON_DEVICE int find_root(const int *parent, int cell) {
@@ -49,13 +63,15 @@ ON_DEVICE void unite(int *parent, int a, int b) {
     }
 }
 
-__global__ void cluster_unite_kernel(cluster_grid grid, int side) {
+__global__ void cluster_unite_kernel(SHARED_BY_GRID cluster_job job, cluster_grid grid) {
     int cell = element_index();
     if (cell >= grid.cells || !grid.population[cell])
         return;
-    for (int which = 0; which < 4; which++)
-        if (grid.population[cluster_earlier_neighbour(side, cell, which)])
-            unite(grid.parent, cell, cluster_earlier_neighbour(side, cell, which));
+    for (int which = 0; which < 4; which++) {
+        int other = cluster_earlier_neighbour(job.side, cell, which);
+        if (grid.population[other] && cluster_cells_join(&job, grid.heights, cell, other))
+            unite(grid.parent, cell, other);
+    }
 }
 
 __global__ void cluster_flatten_kernel(cluster_grid grid) {
@@ -109,11 +125,13 @@ void cuda_cluster(device *dev, const cluster_job *job) {
                          DEVICE_SCRATCH(dev, 3, int, cells),
                          DEVICE_SCRATCH(dev, 5, int, cells),
                          DEVICE_SCRATCH(dev, 6, int, cells),
-                         DEVICE_SCRATCH(dev, 4, box_extent, job->max_objects)};
+                         DEVICE_SCRATCH(dev, 4, box_extent, job->max_objects),
+                         job->least_spread > 0 ? DEVICE_SCRATCH(dev, 8, cell_heights, cells) : NULL};
     LAUNCH_EACH(dev, cluster_clear_kernel, max_int(cells, job->max_objects * BOX_AXES), grid,
                 job->max_objects);
     LAUNCH_EACH(dev, cluster_count_kernel, job->scan.count, *job, grid);
-    LAUNCH_EACH(dev, cluster_unite_kernel, cells, grid, job->side);
+    LAUNCH_EACH(dev, cluster_drop_flat_kernel, grid.heights ? cells : 0, *job, grid);
+    LAUNCH_EACH(dev, cluster_unite_kernel, cells, *job, grid);
     LAUNCH_EACH(dev, cluster_flatten_kernel, cells, grid);
     LAUNCH_EACH(dev, cluster_flag_kernel, cells, grid, job->min_points);
     cuda_exclusive_sum(dev, grid.is_object, grid.number, cells);

@@ -4,7 +4,7 @@
 static icp_partial sum_chunk(const icp_job *job, const hypothesis *pose, int iteration, const sample *samples,
                              icp_pairing *pairings, int count) {
     const motion placed = hypothesis_motion(pose);
-    const map_window window = job->window;
+    const icp_job own = *job;
     float scale = icp_scale(job, iteration);
     icp_chunk chunk;
     if (count < ICP_CHUNK)
@@ -13,7 +13,7 @@ static icp_partial sum_chunk(const icp_job *job, const hypothesis *pose, int ite
         vec3 arm = rotate(placed.r, samples[n].at);
         vec3 at = vec3_add(arm, placed.t);
         if (iteration == 0 || icp_pairing_is_stale(&pairings[n], at, scale))
-            pairings[n] = icp_pair(window, at, samples[n].is_ground, scale);
+            pairings[n] = icp_pair(&own, at, arm, samples[n].is_ground, scale);
         float terms[ICP_TERMS];
         float weight = icp_terms(&pairings[n], at, arm, scale, terms);
         icp_chunk_set(&chunk, (unsigned)n, terms, weight);

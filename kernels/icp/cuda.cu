@@ -20,7 +20,7 @@ __global__ void __launch_bounds__(ICP_CHUNK)
         vec3 at = vec3_add(arm, placed.t);
         icp_pairing *pairing = &pairings[(int)blockIdx.y * job.sample_limit + n];
         if (iteration == 0 || icp_pairing_is_stale(pairing, at, scale))
-            *pairing = icp_pair(job.window, at, probe.is_ground, scale);
+            *pairing = icp_pair(&job, at, arm, probe.is_ground, scale);
         weight = icp_terms(pairing, at, arm, scale, terms);
     }
     if (icp_grid_sum(&block, grid, icp_used_chunks(count), terms, weight))

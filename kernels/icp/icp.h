@@ -12,7 +12,8 @@
 
 #define ICP_LEVER 15.0F /* metres per radian, which makes turns comparable with shifts */
 #define ICP_FINAL_SCALE 0.1F
-#define ICP_DAMPING 0.5 /* in samples; keeps a free direction where it started */
+#define ICP_RING_GAP 1.0F /* how far ground looks for a partner in a sparse map */
+#define ICP_DAMPING 0.5   /* in samples; keeps a free direction where it started */
 
 enum {
     ICP_TERMS = 7,                              /* a Jacobian and its residual */
@@ -39,6 +40,7 @@ struct icp_job {
     int max_iterations;
     hypothesis *hypotheses;
     int hypothesis_count;
+    float pole_bonus; /* poles weigh so many times more, besides their usual weight */
 };
 
 /* A sample's partner, kept between iterations. */
@@ -73,9 +75,17 @@ PORTABLE icp_pairing icp_pair_with(map_match match, vec3 at, bool is_ground) {
     return pairing;
 }
 
-PORTABLE icp_pairing icp_pair(map_window window, vec3 at, bool is_ground, float scale) {
-    float radius = clamp_float(2.5F * scale, 0.5F, 1.25F);
-    return icp_pair_with(map_nearest(window, LAYER_SURFELS, at, radius, 0), at, is_ground);
+PORTABLE icp_pairing icp_pair(const icp_job *job, vec3 at, vec3 arm, bool is_ground, float scale) {
+    float radius = is_ground && job->window.is_sparse ? ICP_RING_GAP : clamp_float(2.5F * scale, 0.5F, 1.25F);
+    map_match match = map_nearest(job->window, LAYER_SURFELS, at, radius, 0);
+    icp_pairing pairing = icp_pair_with(match, at, is_ground);
+    if (match.point && point_shape(match.point) == SHAPE_POLE)
+        pairing.trust *= 1 + job->pole_bonus;
+    /* An error in the beams' elevations makes the ground a cone. Matching cones tilts the pose, the less the
+     * farther out they are matched. */
+    if (is_ground && job->window.is_sparse)
+        pairing.trust *= 1 + min_float(vec3_dot(arm, arm) / square(ICP_LEVER), 9);
+    return pairing;
 }
 
 /* A sample that has hardly moved keeps its partner. */

@@ -72,6 +72,7 @@ typedef struct {
 typedef struct {
     const map_tile *tiles; /* row-major */
     int side;
+    bool is_sparse; /* made of a few scans, so that its ground is rings with gaps between them */
 } map_window;
 
 typedef struct {

@@ -24,6 +24,9 @@ typedef enum {
     TIMER_DESKEW,
     TIMER_SURFACES,
     TIMER_NETWORK,
+    TIMER_LOCAL_MAP,
+    TIMER_RANSAC,
+    TIMER_CLIP,
     TIMER_COUNT
 } device_timer;
 
@@ -52,7 +55,15 @@ typedef enum {
     X(depth_features, TIMER_SURFACES)         \
     X(depth_choice, TIMER_SURFACES)           \
     X(conv_pack, TIMER_NETWORK)               \
-    X(conv_layer, TIMER_NETWORK)
+    X(conv_layer, TIMER_NETWORK)              \
+    X(local_map, TIMER_LOCAL_MAP)             \
+    X(coverage, TIMER_LOCAL_MAP)              \
+    X(local_scores, TIMER_LOCAL_MAP)          \
+    X(centroids, TIMER_OBJECTS)               \
+    X(piece_filter, TIMER_OBJECTS)            \
+    X(ransac, TIMER_RANSAC)                   \
+    X(clip, TIMER_CLIP)                       \
+    X(trimmed_icp, TIMER_ICP)
 
 typedef struct device device;
 

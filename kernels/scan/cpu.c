@@ -29,9 +29,11 @@ void CPU_NAME(import)(device *dev, const import_job *job) {
 
 static void deskew_chunk(deskew_job job, int first) {
     int end = min_int(first + CPU_CHUNK, job.scan.count);
+    static const float instant[CPU_CHUNK] = {0};
+    const float *times = job.times ? job.times + first : instant;
     VECTORIZE
     for (int i = first; i < end; i++)
-        deskew_point(&job, i);
+        deskew_point(&job, i, times[i - first]);
 }
 
 void CPU_NAME(deskew)(device *dev, const deskew_job *job) {

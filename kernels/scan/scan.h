@@ -92,13 +92,16 @@ PORTABLE vec3 deskewed(const sweep_motion *moving, vec3 p, float time) {
 
 struct deskew_job {
     scan_view scan;
-    const float *times;
+    const float *times; /* may be NULL */
     sweep_motion moving;
     float *x, *y, *z;
+    float lift; /* radians by which every beam is also raised */
 };
 
-PORTABLE void deskew_point(const deskew_job *job, int i) {
-    vec3 p = deskewed(&job->moving, scan_point(&job->scan, i), job->times[i]);
+PORTABLE void deskew_point(const deskew_job *job, int i, float time) {
+    vec3 p = scan_point(&job->scan, i);
+    p.z += job->lift * sqrtf(p.x * p.x + p.y * p.y);
+    p = deskewed(&job->moving, p, time);
     job->x[i] = p.x;
     job->y[i] = p.y;
     job->z[i] = p.z;

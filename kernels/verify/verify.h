@@ -35,6 +35,7 @@ struct verify_job {
     int hypothesis_count;
     bool traces_rays;  /* without it, nothing counts as pierced */
     evidence *results; /* those of inactive hypotheses are zero */
+    float slack;       /* metres added to the radius and the tolerance, for a noisy sensor */
 };
 
 typedef enum {
@@ -84,13 +85,15 @@ PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample p
     const map_window window = job->window;
     vec3 arm = rotate(pose->r, probe.at);
     vec3 at = vec3_add(arm, pose->t);
-    map_match match = map_nearest(window, LAYER_SURFELS, at, VERIFY_RADIUS, 0);
+    bool is_between_rings = probe.is_ground && window.is_sparse;
+    map_match match = map_nearest(window, LAYER_SURFELS, at,
+                                  is_between_rings ? ICP_RING_GAP : VERIFY_RADIUS + job->slack, 0);
     icp_pairing pairing = icp_pair_with(match, at, probe.is_ground);
     float weight = icp_terms(&pairing, at, arm, ICP_FINAL_SCALE, record->terms);
-    bool hit = pairing.trust > 0 && fabsf(pairing.residual) < VERIFY_TOLERANCE;
-    record->outcome = (uint8_t)(hit                         ? OUTCOME_HIT
-                                : window_covers(window, at) ? OUTCOME_MISS
-                                                            : OUTCOME_UNCOVERED);
+    bool hit = pairing.trust > 0 && fabsf(pairing.residual) < VERIFY_TOLERANCE + job->slack;
+    bool is_covered = hit || (is_between_rings ? match.point && point_class(match.point) == CLASS_GROUND
+                                               : window_covers(window, at));
+    record->outcome = (uint8_t)(hit ? OUTCOME_HIT : is_covered ? OUTCOME_MISS : OUTCOME_UNCOVERED);
     record->tenths = (uint8_t)(hit ? 10 * pairing.trust + 0.01F : 0);
     record->lever = vec3_scale(arm, 1 / ICP_LEVER);
     record->is_ground = (uint8_t)probe.is_ground;

@@ -123,6 +123,10 @@ template <typename T> T atomicSub(T *slot, T value) {
     return harness_atomic(slot, [value](T old) { return old - value; });
 }
 
+template <typename T> T atomicOr(T *slot, T value) {
+    return harness_atomic(slot, [value](T old) { return old | value; });
+}
+
 template <typename T> T atomicMin(T *slot, T value) {
     return harness_atomic(slot, [value](T old) { return value < old ? value : old; });
 }
