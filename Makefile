@@ -5,7 +5,8 @@
 BUILD ?= build$(if $(SANITIZE),/sanitize)
 PKG_CONFIG ?= pkg-config
 OBJCOPY ?= objcopy
-CFLAGS ?= $(if $(SANITIZE),-O1,-O3) -g
+DEBUG_INFO ?= -g
+CFLAGS ?= $(if $(SANITIZE),-O1,-O3) $(DEBUG_INFO)
 PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj
 SONAME := libplumbline.so.0
 

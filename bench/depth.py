@@ -1,6 +1,6 @@
 """ST-DepthNet against PyTorch and ONNX Runtime, with the same weights, inputs and threads.
 
-The peers run the network alone. plumbline's frames also project the points, make the inputs and pick the depth.
+The peers run the network alone. Our frames also project the points, make the inputs and pick the depth.
 
 python bench/depth.py [THREADS]
 """
@@ -39,7 +39,9 @@ class Densifier:
 
     def __init__(self, simulator: Simulator, streams: bool, half: bool) -> None:
         self.simulator, self.sent = simulator, 0
-        self.handle = simulator.make("densifier_create", sized(DensifierOptions, bytes(WEIGHTS), streams, half))
+        self.handle = simulator.make(
+            "densifier_create", sized(DensifierOptions, bytes(WEIGHTS), streams, half)
+        )
         self.sweeps = simulator.sweeps(DRIVE)
         for _ in range(DRIVE.windows):
             self.frame()
@@ -57,9 +59,11 @@ class Densifier:
 
 def our_outputs(simulator: Simulator, features: Array) -> Array:
     network = simulator.make("depth_network_create", sized(DensifierOptions, bytes(WEIGHTS)), SIDE, SIDE)
-    outputs = np.zeros_like(features[0])
+    outputs: Array = np.zeros_like(features[0])
     for step in features:
-        simulator.call("depth_network_step", network, POINTER(step.ctypes.data), ctypes.c_void_p(outputs.ctypes.data))
+        simulator.call(
+            "depth_network_step", network, POINTER(step.ctypes.data), ctypes.c_void_p(outputs.ctypes.data)
+        )
     return outputs
 
 
@@ -88,7 +92,11 @@ def main() -> None:
     simulator = Simulator(threads, paper_inputs=False)
     clip = simulator.clip(DRIVE)
     last_first = torch.from_numpy(clip.features).permute(0, 3, 1, 2).unsqueeze(1)
-    planar, peer, peer_last = last_first.contiguous(), LastStep(), LastStep().to(memory_format=torch.channels_last)
+    planar, peer, peer_last = (
+        last_first.contiguous(),
+        LastStep().eval(),
+        LastStep().to(memory_format=torch.channels_last),
+    )
     session = onnx_session(peer, planar, threads)
     ours = [Densifier(simulator, *how) for how in ((False, False), (False, True), (True, False))]
     jobs = {
@@ -102,7 +110,9 @@ def main() -> None:
 
     def depth_of(outputs: torch.Tensor) -> Array:
         candidates = torch.from_numpy(clip.candidates[-1:]).permute(0, 3, 1, 2)
-        return np.asarray(dense_depth("choice", outputs, candidates, torch.from_numpy(clip.measured[-1:, None]))[0, 0])
+        return np.asarray(
+            dense_depth("choice", outputs, candidates, torch.from_numpy(clip.measured[-1:, None]))[0, 0]
+        )
 
     outputs = [torch.as_tensor(job()) for job in list(jobs.values())[:3]]
     depths = [depth_of(output) for output in outputs] + [densifier.first for densifier in ours]
@@ -110,18 +120,31 @@ def main() -> None:
     print_table(
         [f"a frame on {threads} threads", "median ms", "times as fast as the fastest peer", "RMSE, mm"],
         [
-            [name, round(1000 * time), min(seconds[:3]) / time, round(1000 * np.sqrt(np.mean((depth - clip.truth[-1])[IN_VIEW] ** 2)))]
+            [
+                name,
+                round(1000 * time),
+                min(seconds[:3]) / time,
+                round(1000 * np.sqrt(np.mean((depth - clip.truth[-1])[IN_VIEW] ** 2))),
+            ]
             for name, time, depth in zip(jobs, seconds, depths, strict=True)
         ],
     )
     expected = outputs[0][0].permute(1, 2, 0).numpy()
     apart = np.abs(depths[3] - depths[0])[IN_VIEW] / FULL_SCALE
     print_table(
-        ["against PyTorch", "outputs, of their full scale", "depth, of 150 m", "pixels beyond 1e-4", "peak MB"],
+        [
+            "against PyTorch",
+            "outputs, of their full scale",
+            "depth, of 150 m",
+            "pixels beyond 1e-4",
+            "peak MB",
+        ],
         [
             [
                 "plumbline",
-                float(np.abs(our_outputs(simulator, clip.features) - expected).max() / np.abs(expected).max()),
+                float(
+                    np.abs(our_outputs(simulator, clip.features) - expected).max() / np.abs(expected).max()
+                ),
                 float(apart.max()),
                 int(np.sum(apart > 1e-4)),
                 peak_megabytes(threads),

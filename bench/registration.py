@@ -74,9 +74,6 @@ def disturbed(pose: Array, random: np.random.Generator) -> Array:
     return guess
 
 
-
-
-
 def main() -> None:
     case, random = Case(), np.random.default_rng(0)
     survey = case.engine.read(case.folder / "map.pcd")

@@ -2,8 +2,9 @@
 
 python bench/without_map.py [CASE_FOLDER...]
 
-A simulated kilometre in heavy traffic comes first, unless PLUMBLINE_RECORDINGS_ONLY is set. The peers have their
-default settings, but for the same least range. KISS-Matcher's pose is refined by small_gicp, which is not timed.
+A simulated kilometre in heavy traffic comes first, unless PLUMBLINE_RECORDINGS_ONLY is set. The peers have
+their default settings, but for the same least range. KISS-Matcher's pose is refined by small_gicp, which is
+not timed.
 """
 
 import ctypes
@@ -66,11 +67,17 @@ def odometry_row(ours: Session, drive: Drive) -> list[object]:
         for n in reversed(range(1, len(poses[1]))):
             poses[1][n] = halfway(poses[1][n - 1], poses[1][n])
     drifts = [drive.drift(side) for side in poses]
-    return [drive.name, round(drive.path[-1]), *drifts, *map(float, 1000 * seconds / len(drive.files)), seconds[1] / seconds[0]]
+    return [
+        drive.name,
+        round(drive.path[-1]),
+        *drifts,
+        *map(float, 1000 * seconds / len(drive.files)),
+        seconds[1] / seconds[0],
+    ]
 
 
 def halfway(a: Array, b: Array) -> Array:
-    middle = (a + b) / 2
+    middle: Array = (a + b) / 2
     left, _, right = np.linalg.svd(middle[:3, :3])
     middle[:3, :3] = left @ right
     return middle
@@ -95,7 +102,11 @@ def registration_row(ours: Session, drive: Drive) -> list[object]:
         seconds.append([middle - start, time.perf_counter() - middle])
         pose = np.eye(4)
         pose[:3, :3], pose[:3, 3] = found.rotation, found.translation
-        refined = np.array(small_gicp.align(target, source, pose, num_threads=2).T_target_source) if found.valid else None
+        refined = (
+            np.array(small_gicp.align(target, source, pose, num_threads=2).T_target_source)
+            if found.valid
+            else None
+        )
         truth = np.linalg.inv(drive.truth[first]) @ drive.truth[first + gap]
         correct += [is_correct(ours.verified_pose(), truth), is_correct(refined, truth)]
     medians = np.median(seconds, axis=0)

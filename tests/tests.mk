@@ -19,7 +19,7 @@ CXX_WARNINGS := $(filter-out %-prototypes,$(WARNINGS))
 $(BUILD)/obj/%.host.o: %.cu tests/tests.mk
 	@mkdir -p $(@D)
 	$(CXX) -x c++ -std=c++17 -fno-exceptions -fno-rtti -fno-strict-aliasing $(INCLUDES) $(HARNESS_INCLUDES) \
-		$(CXX_WARNINGS) $(MATHS) $(SANITIZERS) $(HARNESS_CHECKS) -O2 -g -MD -MP -c $< -o $@
+		$(CXX_WARNINGS) $(MATHS) $(SANITIZERS) $(HARNESS_CHECKS) -O2 $(DEBUG_INFO) -MD -MP -c $< -o $@
 
 $(BUILD)/plumbline-cuda-host: $(CLI_OBJECTS) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) -o $@
@@ -64,8 +64,11 @@ lint: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c %.cu,$(FORMATTED_FILES)))
 TIDY_FLAGS = $(INCLUDES) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-diagnostics \
 	-Xclang -analyzer-config -Xclang max-nodes=12000
 
+# The header of the intrinsics is slow to check, so only the stages get it.
+TIDY_VECTORS := $(if $(filter avx2,$(VECTOR_SETS)),-mavx2 -mfma)
+
 $(BUILD)/tidy/%.c.ok: %.c .clang-tidy $(filter %.h,$(FORMATTED_FILES))
-	@$(CLANG_TIDY) --quiet $< -- -std=c11 $(TIDY_FLAGS) $(WARNINGS) -fopenmp $(if $(filter avx2,$(VECTOR_SETS)),-mavx2)
+	@$(CLANG_TIDY) --quiet $< -- -std=c11 $(TIDY_FLAGS) $(WARNINGS) -fopenmp $(if $(filter $(STAGE_SOURCES),$<),$(TIDY_VECTORS))
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/tidy/%.cu.ok: %.cu .clang-tidy $(filter %.h %.cuh,$(FORMATTED_FILES))

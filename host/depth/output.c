@@ -58,7 +58,7 @@ plb_status plb_depth_frame_cloud(const plb_depth_frame *frame, plb_cloud *cloud)
     for (int pixel = 0; pixel < PLB_DEPTH_SIDE * PLB_DEPTH_SIDE; pixel++) {
         vec3 p = vec3_scale(depth_direction(PLB_DEPTH_SIDE, pixel / PLB_DEPTH_SIDE, pixel % PLB_DEPTH_SIDE),
                             ours.dense[pixel]);
-        const float record[4] = {p.x, p.y, p.z, ours.measured[pixel] > 0};
+        const float record[4] = {p.x, p.y, p.z, ours.measured[pixel] > 0 ? 1.0F : 0.0F};
         if (ours.dense[pixel] > 0)
             next = mempcpy(next, record, sizeof record);
     }

@@ -181,8 +181,8 @@ PORTABLE void finish_tile(const layer_plan *plan, int units, int chunk, int tile
     EACH_TILE_PIXEL(memcpy(job->result + in_image, values + in_tile, bytes))
 }
 
-PORTABLE void finish_units(const layer_plan *plan, int units, int chunk, int first, const float *sums) {
-    _Alignas(64) float values[TILE_VALUES];
+PORTABLE void finish_units(const layer_plan *plan, int units, int chunk, int first, const float *sums,
+                           float *values) {
     for (int n = 0; n < min_int(plan->block_tiles, plan->tiles - first); n++) {
         gather_tile(plan, units, chunk, sums + (ptrdiff_t)n * plan->layout.columns, values);
         finish_tile(plan, units, chunk, first + n, values);
@@ -190,16 +190,17 @@ PORTABLE void finish_units(const layer_plan *plan, int units, int chunk, int fir
 }
 
 /* With the units known, every copy and loop is a few whole vectors. */
-CPU_WIDEST static void finish_block(layer_plan plan, int chunk, int first, const float *sums) {
+CPU_WIDEST static void finish_block(layer_plan plan, int chunk, int first, const float *sums, float *values) {
     if (plan.layout.units == 8)
-        finish_units(&plan, 8, chunk, first, sums);
+        finish_units(&plan, 8, chunk, first, sums, values);
     else if (plan.layout.units == 16)
-        finish_units(&plan, 16, chunk, first, sums);
+        finish_units(&plan, 16, chunk, first, sums, values);
     else
-        finish_units(&plan, plan.layout.units, chunk, first, sums);
+        finish_units(&plan, plan.layout.units, chunk, first, sums, values);
 }
 
 static void run_block(const layer_plan *plan, int first, float *planes, float *sums) {
+    float *values = sums + (ptrdiff_t)PLANES * plan->sum_plane;
     const winograd_layout *layout = &plan->layout;
     int rows = divide_up(min_int(plan->block_tiles, plan->tiles - first), PRODUCT_ROWS) * PRODUCT_ROWS;
     spread_block(*plan, first, rows, planes);
@@ -214,7 +215,7 @@ static void run_block(const layer_plan *plan, int first, float *planes, float *s
             product.sums = sums + (ptrdiff_t)plane * plan->sum_plane;
             product_run(plan->products, &product);
         }
-        finish_block(*plan, chunk, first, sums);
+        finish_block(*plan, chunk, first, sums, values);
     }
 }
 
@@ -228,7 +229,7 @@ void CPU_NAME(conv_layer)(device *dev, const conv_layer_job *job) {
     plan.block_tiles = plan.inputs * conv_outputs(&job->shape) > 2048 ? MOST_BLOCK_TILES : PRODUCT_ROWS;
     plan.input_plane = plan.block_tiles * plan.input_pitch + PLANE_GAP;
     plan.sum_plane = plan.block_tiles * plan.layout.columns + PLANE_GAP;
-    ptrdiff_t share = (ptrdiff_t)PLANES * (plan.input_plane + plan.sum_plane);
+    ptrdiff_t share = (ptrdiff_t)PLANES * (plan.input_plane + plan.sum_plane) + TILE_VALUES;
     float *memory = DEVICE_SCRATCH(dev, 0, float, share * dev->threads);
     if (dev->fault)
         return;

@@ -119,18 +119,18 @@ PORTABLE void depth_features_pixel(const depth_features_job *job, int row, int c
     candidates[2] = older;
     if (job->head != HEAD_CHOICE) {
         features[0] = measured / DEPTH_PAPER_UNIT;
-        features[1] = measured > 0;
+        features[1] = measured > 0 ? 1.0F : 0.0F;
         features[2] = measured > 0 ? min_float(4 / measured, 4) : 0;
         for (int channel = 3; channel < DEPTH_CHANNELS; channel++)
             features[channel] = 0;
         return;
     }
-    features[0] = measured > 0;
+    features[0] = measured > 0 ? 1.0F : 0.0F;
     features[1] = around.range[0] > 0 ? natural_log(400 / around.range[0]) / 2 : 0;
     features[2] = depth_contrast(candidates[1], candidates[0]);
     features[3] = natural_log(1 + 200 * around.support[near]) / 3;
     features[4] = natural_log(1 + 200 * around.support[!near]) / 3;
-    features[5] = older > 0;
+    features[5] = older > 0 ? 1.0F : 0.0F;
     features[6] = depth_contrast(older, candidates[0]);
     features[7] = min_float(depth_eccentricity(job->side, row, column), 1.1F);
 }

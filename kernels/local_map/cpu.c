@@ -55,7 +55,7 @@ void CPU_NAME(local_map)(device *dev, const local_map_job *job) {
                        DEVICE_SCRATCH(dev, 4, voxel_sums, LOCAL_CAPACITY)};
     int32_t *keys = DEVICE_SCRATCH(dev, 6, int32_t, job->scan.count);
     uint32_t *within = DEVICE_SCRATCH(dev, 7, uint32_t, job->scan.count);
-    if (dev->fault)
+    if (dev->fault || !grid.bits)
         return;
 #pragma omp parallel num_threads(dev->threads)
     {

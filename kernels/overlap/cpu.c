@@ -17,7 +17,7 @@ static void step_with(const trimmed_icp_job *job, int iteration, const trimmed_p
         if (pairs[n].bin >= 0)
             histogram[pairs[n].bin]++;
     int last_bin = trimmed_last_bin(histogram);
-    icp_partial partials[MOST_TRIMMED / ICP_CHUNK];
+    icp_partial partials[MOST_TRIMMED / ICP_CHUNK] = {0};
     for (int first = 0; first < count; first += ICP_CHUNK) {
         icp_chunk chunk;
         memset(&chunk, 0, sizeof chunk);

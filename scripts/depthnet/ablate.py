@@ -1,6 +1,6 @@
 """Trains the small models of table thesis-5.1: short runs of equal length, on the same drives.
 
-    make && python scripts/depthnet/ablate.py -o models/ablation
+make && python scripts/depthnet/ablate.py -o models/ablation
 """
 
 import copy
@@ -25,7 +25,7 @@ DESIGNS = {
 
 
 def main() -> None:
-    arguments = training_parser(__doc__, steps=600, crop=48).parse_args()
+    arguments = training_parser(__doc__, steps=600, polish=0, crop=48).parse_args()
     torch.set_num_threads(arguments.threads)
     torch.set_flush_denormal(True)
     arguments.output.mkdir(parents=True, exist_ok=True)

@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,14 +34,18 @@ ContextOptions = struct(backend=INT, threads=INT)
 CityOptions = struct(seed=ctypes.c_uint64, scene=INT, season=INT, seconds=DOUBLE, traffic=DOUBLE, parks=INT)
 SweepOptions = struct(lidar=INT, distorts=INT, noise=DOUBLE, dropouts=DOUBLE)
 DensifierOptions = struct(model=ctypes.c_char_p, mode=INT, precision=INT)
-Points = struct(data=POINTER, count=SIZE, stride=SIZE, offsets=SIZE * 3, scalar=INT, memory=INT, times=POINTER)
+Points = struct(
+    data=POINTER, count=SIZE, stride=SIZE, offsets=SIZE * 3, scalar=INT, memory=INT, times=POINTER
+)
 Scan = struct(points=POINTER, time=DOUBLE, seconds=DOUBLE, pose=POINTER)
 Frame = struct(
     index=SIZE, time=DOUBLE, windows=INT, has_pose=INT, pose=DOUBLE * 12,
     measured=POINTER, dense=POINTER, features=POINTER, candidates=POINTER,
 )  # fmt: skip
 OnFrame = ctypes.CFUNCTYPE(INT, POINTER, POINTER)
-IN_VIEW = np.array([[LIBRARY.plb_depth_direction(y, x, None) for x in range(SIDE)] for y in range(SIDE)], bool)
+IN_VIEW = np.array(
+    [[LIBRARY.plb_depth_direction(y, x, None) for x in range(SIDE)] for y in range(SIDE)], bool
+)
 
 
 def floats_at(address: int, *shape: int) -> Floats:
@@ -136,7 +139,9 @@ class Simulator:
             pose = np.zeros((3, 4))
             self.call("city_pose", city, DOUBLE(time), POINTER(pose.ctypes.data))
             pose[:, 3] = drive.scale * (pose[:, 3] + random.normal(0, 0.005, 3))
-            sweeps.append(Sweep(records, floats_at(view.times, view.count), pose if drive.has_poses else None))
+            sweeps.append(
+                Sweep(records, floats_at(view.times, view.count), pose if drive.has_poses else None)
+            )
         LIBRARY.plb_city_destroy(city)
         return sweeps
 
@@ -144,7 +149,13 @@ class Simulator:
         layout = (len(sweep.records), 16, (0, 4, 8), 0, 0)
         points = Points(ctypes.sizeof(Points), sweep.records.ctypes.data, *layout, sweep.times.ctypes.data)
         pose = None if sweep.pose is None else sweep.pose.ctypes.data
-        self.call("densifier_push", densifier, sized(Scan, ctypes.addressof(points), time, 0.1, pose), on_frame, None)
+        self.call(
+            "densifier_push",
+            densifier,
+            sized(Scan, ctypes.addressof(points), time, 0.1, pose),
+            on_frame,
+            None,
+        )
 
     def clip(self, drive: Drive) -> Clip:
         shape = (drive.windows, SIDE, SIDE)
@@ -163,7 +174,9 @@ class Simulator:
         self.call("densifier_finish", self.densifier, OnFrame(keep), None)
         city = self.city(drive)
         for window, truth in enumerate(clip.truth):
-            self.call("city_depth", city, DOUBLE(drive.start + 0.2 * window + 0.1), POINTER(truth.ctypes.data))
+            self.call(
+                "city_depth", city, DOUBLE(drive.start + 0.2 * window + 0.1), POINTER(truth.ctypes.data)
+            )
         clip.truth *= drive.scale * (IN_VIEW & (clip.truth <= drive.reach))
         LIBRARY.plb_city_destroy(city)
         return clip

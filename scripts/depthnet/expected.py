@@ -1,6 +1,6 @@
 """Writes PyTorch's outputs on a small crop, which the tests hold the engine's network to.
 
-    python scripts/depthnet/expected.py models/st-depthnet.safetensors tests/data/depth-outputs.safetensors
+python scripts/depthnet/expected.py models/st-depthnet.safetensors tests/data/depth-outputs.safetensors
 """
 
 import sys
@@ -18,7 +18,9 @@ def main() -> None:
     clip = Simulator(1, paper_inputs=False).clip(Drive(seed=1, windows=5))
     features = torch.from_numpy(clip.features[:, 184:208, 160:200]).half()
     outputs, _ = read_weights(weights)(features.float().permute(0, 3, 1, 2).unsqueeze(1), [])
-    save_file({"features": features.contiguous(), "outputs": outputs.permute(0, 2, 3, 1).contiguous()}, output)
+    save_file(
+        {"features": features.contiguous(), "outputs": outputs.permute(0, 2, 3, 1).contiguous()}, output
+    )
 
 
 if __name__ == "__main__":

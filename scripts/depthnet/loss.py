@@ -25,23 +25,33 @@ def thesis_loss(depth: Tensor, truth: Tensor) -> Tensor:
     return SSIM_WEIGHT * ssim_loss(depth, truth) + L1_WEIGHT * error.abs().mean() + EDGE_WEIGHT * edges
 
 
-def choice_loss(options: Tensor, scores: Tensor, truth: Tensor, is_open: Tensor) -> Tensor:
+def choice_loss(options: Tensor, scores: Tensor, truth: Tensor, is_open: Tensor, polishes: bool) -> Tensor:
     """Cross-entropy weighted by regret, whose best scores pick the option of least expected cost.
 
     Weights grow with the difference between the options' costs, so pixels where all do alike count little.
-    The corrections learn from the options that are likely to be picked.
+    The corrections learn from the options that are likely to be picked. Polishing mostly minimizes the
+    expected cost itself, which is truer but gives no lead where the network is sure and wrong.
     """
     error = (options - truth).abs()
     cost = error + error**2 / SQUARE_FROM + 2 * error / (truth + error + 1e-3)
     exists = scores.detach() > -1e3
     costs = cost.detach()
-    regrets = (costs.unsqueeze(1) - costs.unsqueeze(2)).clamp(min=0) * (exists.unsqueeze(1) & exists.unsqueeze(2))
-    ranking = (regrets * functional.softplus(scores.unsqueeze(1) - scores.unsqueeze(2))).sum((1, 2)).unsqueeze(1)
+    regrets = (costs.unsqueeze(1) - costs.unsqueeze(2)).clamp(min=0) * (
+        exists.unsqueeze(1) & exists.unsqueeze(2)
+    )
+    ranking = (
+        (regrets * functional.softplus(scores.unsqueeze(1) - scores.unsqueeze(2))).sum((1, 2)).unsqueeze(1)
+    )
+    if polishes:
+        regret = costs - costs.amin(1, keepdim=True)
+        ranking = 0.15 * ranking + 3 * (scores.softmax(1) * regret).sum(1, keepdim=True)
     refining = (scores.detach().softmax(1) * error * (error < 0.15 * truth)).sum(1, keepdim=True)
     return ((ranking + 4 * refining) * is_open).mean() / FULL_SCALE
 
 
-def total_loss(head: str, outputs: Tensor, candidates: Tensor, measured: Tensor, truth: Tensor) -> Tensor:
+def total_loss(
+    head: str, outputs: Tensor, candidates: Tensor, measured: Tensor, truth: Tensor, polishes: bool
+) -> Tensor:
     """Truth below zero marks pixels outside the field of view."""
     is_open = (truth >= 0) if head == "sigmoid" else (truth >= 0) & (measured <= 0)
     truth = truth.clamp(min=0)
@@ -49,4 +59,6 @@ def total_loss(head: str, outputs: Tensor, candidates: Tensor, measured: Tensor,
         return thesis_loss(torch.where(is_open, FULL_SCALE * outputs[:, :1].sigmoid(), truth), truth)
     options, scores = options_and_scores(outputs, candidates)
     blend = (scores.softmax(1) * options).sum(1, keepdim=True)
-    return thesis_loss(torch.where(is_open, blend, truth), truth) + 3 * choice_loss(options, scores, truth, is_open)
+    return thesis_loss(torch.where(is_open, blend, truth), truth) + 3 * choice_loss(
+        options, scores, truth, is_open, polishes
+    )

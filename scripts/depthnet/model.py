@@ -50,7 +50,9 @@ class Layer(nn.Module):
             output, cells = old[len(new)].chunk(2, 1) if old else (None, None)
             outputs = []
             for gates in result.chunk(steps):
-                admit, keep, news, show = (gates if output is None else gates + self.state(output)).chunk(4, 1)
+                admit, keep, news, show = (gates if output is None else gates + self.state(output)).chunk(
+                    4, 1
+                )
                 added = admit.sigmoid() * news.tanh()
                 cells = added if cells is None else torch.addcmul(added, keep.sigmoid(), cells)
                 output = show.sigmoid() * cells.tanh()
@@ -77,7 +79,9 @@ class Network(nn.Module):
         widths = (design.encoder[-1], *design.decoder)
         self.decoder = nn.ModuleList(Layer(widths[n], widths[n + 1], 1, False, True) for n in range(3))
         self.head = Layer(widths[-1], CHANNELS, 1, False, False)
-        self.head.features = nn.Conv2d(CHANNELS, CHANNELS, 3, 1, 1, bias=False) if design.head == "choice" else None
+        self.head.features = (
+            nn.Conv2d(CHANNELS, CHANNELS, 3, 1, 1, bias=False) if design.head == "choice" else None
+        )
         self.start_sensibly()
 
     @torch.no_grad()
@@ -102,7 +106,9 @@ class Network(nn.Module):
             levels[0] = levels[0] * (torch.arange(CHANNELS) < self.design.inputs).view(-1, 1, 1)
         for layer in self.encoder:
             levels.append(layer(levels[-1], steps, old, new))
-        joined = [skip(levels[1 + at], steps, old, new) for skip, at in zip(self.skip, SKIP_SOURCES, strict=False)]
+        joined = [
+            skip(levels[1 + at], steps, old, new) for skip, at in zip(self.skip, SKIP_SOURCES, strict=False)
+        ]
         result = levels[-1][wanted]
         for level, layer in enumerate(self.decoder):
             result = layer(functional.interpolate(result, scale_factor=2.0), 1, [], [])
@@ -155,10 +161,12 @@ def write_weights(network: Network, path: Path, notes: dict[str, str], half: boo
 def read_weights(path: Path) -> Network:
     """For inference."""
     with safe_open(path, "pt") as file:
-        network = Network(Design(**json.loads(file.metadata()["design"]))).eval()
+        network: Network = Network(Design(**json.loads(file.metadata()["design"]))).eval()
         values = network.state_dict()
         for name in file.keys():  # noqa: SIM118 (it is not a dict)
-            values[name.replace("scale", "norm.weight").replace("shift", "norm.bias")].copy_(file.get_tensor(name))
+            values[name.replace("scale", "norm.weight").replace("shift", "norm.bias")].copy_(
+                file.get_tensor(name)
+            )
     for norm in network.modules():
         if isinstance(norm, nn.BatchNorm2d):
             norm.running_var.fill_(1 - norm.eps)

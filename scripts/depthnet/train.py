@@ -1,6 +1,6 @@
 """Trains ST-DepthNet on simulated drives, which it makes as it goes. It resumes from its checkpoint.
 
-    make && python scripts/depthnet/train.py -o models/st-depthnet.safetensors
+make && python scripts/depthnet/train.py -o models/st-depthnet.safetensors
 """
 
 import argparse
@@ -58,7 +58,9 @@ class Crops:
             corner = np.array(divmod(place, SIDE - 1)) - self.random.integers(0, self.side, 2)
             top, left = np.clip(corner, 0, SIDE - self.side)
             flips = [axis for axis, chance in ((1, 0.08), (2, 0.5)) if self.random.random() < chance]
-            self.pool.append(Crop(clip[:, top : top + self.side, left : left + self.side].flip(flips).clone()))
+            self.pool.append(
+                Crop(clip[:, top : top + self.side, left : left + self.side].flip(flips).clone())
+            )
 
     def take(self, count: int) -> list[Crop]:
         self.pool = [crop for crop in self.pool if len(crop.windows)]
@@ -75,17 +77,21 @@ def batch_state(crops: list[Crop]) -> State:
     ]
 
 
-def learn(network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop]) -> float:
+def learn(network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop], polishes: bool) -> float:
     batch = torch.stack([crop.windows[:UNROLL] for crop in crops], 1)
     features, *rest = (part.contiguous().permute(0, 1, 4, 2, 3) for part in batch.split(PARTS, 4))
     outputs, state = network(features, batch_state(crops), every_step=True)
-    loss = total_loss(network.design.head, outputs.contiguous(), *(part.flatten(0, 1).contiguous() for part in rest))
+    candidates, measured, truth = (part.flatten(0, 1).contiguous() for part in rest)
+    loss = total_loss(network.design.head, outputs.contiguous(), candidates, measured, truth, polishes)
     optimizer.zero_grad()
     loss.backward()
     torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
     optimizer.step()
     for n, crop in enumerate(crops):
-        crop.windows, crop.state = crop.windows[UNROLL:], [layer[n : n + 1].detach().clone() for layer in state]
+        crop.windows, crop.state = (
+            crop.windows[UNROLL:],
+            [layer[n : n + 1].detach().clone() for layer in state],
+        )
     return float(loss.detach())
 
 
@@ -106,7 +112,7 @@ def train(
     design: Design, arguments: argparse.Namespace, make_clip: Callable[[int], Tensor], checks: list[Tensor]
 ) -> Network:
     torch.manual_seed(0)
-    network = Network(design).to(memory_format=torch.channels_last)
+    network: Network = Network(design).to(memory_format=torch.channels_last)
     optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=0.01, fused=True)
     checkpoint = arguments.output.with_suffix(".checkpoint")
     first, next_clip = 0, 0
@@ -116,29 +122,39 @@ def train(
         optimizer.load_state_dict(saved["optimizer"])
         first, next_clip = saved["step"], saved["next_clip"]
     crops, losses, started = Crops(make_clip, arguments.crop, next_clip), [], time.monotonic()
-    for step in range(first + 1, arguments.steps + 1):
-        left = 1 - step / arguments.steps
+    last = arguments.steps + arguments.polish
+    for step in range(first + 1, last + 1):
+        left, polishes = 1 - step / arguments.steps, step > arguments.steps
         # The last part runs with fixed batch norms, as inference does.
         network.train(left > 0.3)
-        optimizer.param_groups[0]["lr"] = arguments.rate * min(step / 50, 1, 0.02 + 2 * left)
-        losses.append(learn(network, optimizer, crops.take(arguments.batch)))
+        share = min(step / 50, 1, 0.02 + 2 * left)
+        if polishes:
+            share = 0.3 * min((step - arguments.steps) / 50, 0.01 + (last - step) / arguments.polish)
+        optimizer.param_groups[0]["lr"] = arguments.rate * share
+        losses.append(learn(network, optimizer, crops.take(arguments.batch), polishes))
         if not math.isfinite(losses[-1]):
             raise SystemExit(f"step {step}: the loss is not finite; resume with a lower --rate")
-        if step % 100 == 0 or step == arguments.steps:
+        if step % 100 == 0 or step == last:
             draft = checkpoint.with_suffix(".part")
             progress = {"step": step, "next_clip": crops.next_clip}
-            torch.save(progress | {"network": network.state_dict(), "optimizer": optimizer.state_dict()}, draft)
+            torch.save(
+                progress | {"network": network.state_dict(), "optimizer": optimizer.state_dict()}, draft
+            )
             os.replace(draft, checkpoint)
             score = validate(network, checks) if checks and step % arguments.check_every == 0 else ""
-            print(f"step {step}, {time.monotonic() - started:.0f} s: loss {np.mean(losses):.4f} {score}", flush=True)
+            print(
+                f"step {step}, {time.monotonic() - started:.0f} s: loss {np.mean(losses):.4f} {score}",
+                flush=True,
+            )
             losses.clear()
     return network
 
 
-def training_parser(description: str | None, steps: int, crop: int) -> argparse.ArgumentParser:
+def training_parser(description: str | None, steps: int, polish: int, crop: int) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=steps)
+    parser.add_argument("--polish", type=int, default=polish, help="further steps, on the expected cost")
     parser.add_argument("--batch", type=int, default=4)
     parser.add_argument("--crop", type=int, default=crop, choices=range(16, SIDE + 1, 8), metavar="PIXELS")
     parser.add_argument("--rate", type=float, default=3e-3)
@@ -148,13 +164,15 @@ def training_parser(description: str | None, steps: int, crop: int) -> argparse.
 
 
 def main() -> None:
-    arguments = training_parser(__doc__, steps=7000, crop=64).parse_args()
+    arguments = training_parser(__doc__, steps=7000, polish=2500, crop=64).parse_args()
     torch.set_num_threads(arguments.threads)
     torch.set_flush_denormal(True)
     simulator = Simulator(arguments.threads, paper_inputs=False)
     checks = [as_tensor(simulator.clip(Drive(VALIDATION_SEED + n, 5, start=3 * n))) for n in range(4)]
-    network = train(Design(), arguments, lambda n: as_tensor(simulator.clip(Drive.at_random(n, WINDOWS))), checks)
-    write_weights(network, arguments.output, {"steps": str(arguments.steps)})
+    network = train(
+        Design(), arguments, lambda n: as_tensor(simulator.clip(Drive.at_random(n, WINDOWS))), checks
+    )
+    write_weights(network, arguments.output, {"steps": str(arguments.steps + arguments.polish)})
 
 
 if __name__ == "__main__":

@@ -239,7 +239,8 @@ TEST(damaged_and_mismatched_models_are_refused) {
     size_t header = 8 + (unsigned char)bytes[0] + 256U * (unsigned char)bytes[1];
     for (int trial = 0; trial < 60; trial++) {
         memcpy(copy, bytes, count);
-        copy[header + (size_t)random_below(&random, (int)(count - header))] ^= (char)(1 << trial % 7);
+        ((uint8_t *)copy)[header + (size_t)random_below(&random, (int)(count - header))] ^=
+            (uint8_t)(1 << trial % 7);
         ASSERT_FAILS(open_model(copy, count), PLB_ERROR_FORMAT, "damaged");
         ck_assert_int_eq(
             open_model(bytes, (size_t)random_below(&random, trial % 2 ? (int)count : (int)header)),

@@ -128,7 +128,7 @@ TEST(the_networks_maths_is_accurate) {
     for (int step = -2900; step <= 2900; step++) {
         float x = (float)step / 100;
         ck_assert(fabs(exponential(x) / exp((double)x) - 1) < 6e-6);
-        ck_assert(fabs(natural_log(expf(x)) - x) < 5e-6);
+        ck_assert(fabsf(natural_log(expf(x)) - x) < 5e-6);
     }
     float cell = 1e20F;
     ck_assert_float_eq_tol(conv_gates(-1e9F, 1e9F, -1e9F, 1e9F, &cell), 1, 1e-6);

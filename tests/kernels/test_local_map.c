@@ -105,7 +105,7 @@ TEST(trimming_keeps_nine_tenths_and_a_sphere_is_seen_if_any_of_it_is) {
     horizon seen = {.rise = 0.1F, .fall = 0.1F};
     for (int degrees = -30; degrees < 30; degrees++)
         seen.reach[180 + degrees] = 50;
-    vec3 aside = {20 * cosf(45 * DEGREE), 20 * sinf(45 * DEGREE), 0}; /* 20 sin 15 = 5.18 m outside */
+    vec3 aside = {14.142F, 14.142F, 0}; /* 20 sin 15 = 5.18 m outside */
     ck_assert(!clip_is_in_view(&seen, aside, 4.4F) && clip_is_in_view(&seen, aside, 5.3F));
     ck_assert(!clip_is_in_view(&seen, vec3_make(53, 0, 0), 2) &&
               !clip_is_in_view(&seen, vec3_make(20, 0, 5), 2));
