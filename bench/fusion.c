@@ -16,6 +16,7 @@ enum {
 typedef struct {
     plb_fuser *fusers[VARIANTS][LEVELS];
     uint64_t draws;
+    bool tries_paper; /* it is slow, so it gets only each crossing's first trial */
     series measures[VARIANTS][LEVELS][MEASURES];
 } study;
 
@@ -74,7 +75,7 @@ static bool try_crossing(session *s, study *all, plb_city *city, int trials) {
             errors[k] = level_sigma(level, k) * sqrt(-2 * log(draw_between(&all->draws, 1e-12, 1))) *
                         cos(draw_between(&all->draws, -M_PI, M_PI));
         plb_pose guess = pose_with_error(&truth, errors);
-        for (int variant = 0; variant < VARIANTS; variant++) {
+        for (int variant = 0; variant < (all->tries_paper && trial < LEVELS ? VARIANTS : 2); variant++) {
             plb_pose_answer answer = {.size = sizeof answer};
             STEP(plb_fuser_align(all->fusers[variant][level], s->frames[0].scan, s->frames[1].scan, &guess,
                                  &answer, NULL));
@@ -97,7 +98,7 @@ static bool run_crossings(bench *run, study *all) {
         STEP(plb_fuser_create(s->context, &options, &all->fusers[row / LEVELS][row % LEVELS]));
     }
     int cities = run->quick ? 25 : 63;
-    int trials = run->quick ? 1 : 3;
+    int trials = run->quick ? 1 : 2;
     bool succeeded = session_create_scans(s);
     for (int number = 0; succeeded && number < cities; number++) {
         session_show_progress(s, (size_t)number, (size_t)cities);
@@ -107,9 +108,10 @@ static bool run_crossings(bench *run, study *all) {
             plb_city_create(s->context, &options, &city) == PLB_OK && try_crossing(s, all, city, trials);
         plb_city_destroy(city);
     }
-    snprintf(run->source, sizeof run->source,
-             "%d trials a row, at the crossings of %d simulated cities from seed %llu", cities * trials,
-             cities, (unsigned long long)run->seed);
+    snprintf(
+        run->source, sizeof run->source,
+        "%d trials a row, or one a crossing for the paper's method, in %d simulated cities from seed %llu",
+        cities * trials, cities, (unsigned long long)run->seed);
     return succeeded;
 }
 
@@ -121,7 +123,7 @@ static double worst_axis(series *axes, double percent) {
 static bool measure(bench *run) {
     static const char *const variants[VARIANTS] = {"", " without clipping", ", paper's method",
                                                    ", paper's method without clipping"};
-    study all = {.draws = run->seed};
+    study all = {.draws = run->seed, .tries_paper = !run->quick};
     bool succeeded = run_crossings(run, &all);
     run->measured =
         (figures){{"p38_m", "p68_m", "p86_m", "p95_m", "p68_deg", "p86_deg", "refused", "wrong", "time_ms"}};
@@ -129,12 +131,13 @@ static bool measure(bench *run) {
         series *m = all.measures[row / LEVELS][row % LEVELS];
         char name[ROW_NAME_BYTES];
         snprintf(name, sizeof name, "TN%d%s", row % LEVELS + 1, variants[row / LEVELS]);
-        figures_add(&run->measured, name,
-                    (double[]){worst_axis(m, 38.29), worst_axis(m, 68.27), worst_axis(m, 86.64),
-                               worst_axis(m, 95.45), worst_axis(m + 3, 68.27), worst_axis(m + 3, 86.64),
-                               series_mean(&m[REFUSED]),
-                               round(series_mean(&m[WRONG]) * (double)m[WRONG].count),
-                               series_percentile(&m[TIME], 50)});
+        if (m[TIME].count)
+            figures_add(&run->measured, name,
+                        (double[]){worst_axis(m, 38.29), worst_axis(m, 68.27), worst_axis(m, 86.64),
+                                   worst_axis(m, 95.45), worst_axis(m + 3, 68.27), worst_axis(m + 3, 86.64),
+                                   series_mean(&m[REFUSED]),
+                                   round(series_mean(&m[WRONG]) * (double)m[WRONG].count),
+                                   series_percentile(&m[TIME], 50)});
         series_free(m, MEASURES);
         plb_fuser_destroy(all.fusers[row / LEVELS][row % LEVELS]);
     }

@@ -36,6 +36,10 @@ static void read_other(plb_context *context, const char *path) {
                            &(plb_map_builder_options){
                                .size = sizeof(plb_map_builder_options), .class_file = path, .max_range = 1},
                            &builder);
+    plb_depth_network *network = NULL;
+    plb_depth_network_create(context, &(plb_densifier_options){sizeof(plb_densifier_options), path}, 8, 8,
+                             &network);
+    plb_depth_network_destroy(network);
     plb_map_builder_destroy(builder);
     plb_map_close(map);
     plb_pose_file_destroy(poses);
