@@ -56,7 +56,7 @@ void plb_odometer_destroy(plb_odometer *odometer) {
 
 int plb_odometer_velocity(const plb_odometer *odometer, plb_velocity *velocity) {
     if (odometer && velocity)
-        *velocity = odometer->velocity;
+        *velocity = odometer->has_velocity ? odometer->velocity : (plb_velocity){{0}, {0}};
     return odometer && odometer->has_velocity;
 }
 
@@ -180,7 +180,7 @@ static plb_status accept(plb_odometer *odometer, plb_scan *scan, double time, co
 
 static void coast(plb_odometer *odometer, plb_scan *scan, double time, const plb_pose *predicted,
                   plb_pose_answer *answer) {
-    answer->status = odometer->has_velocity ? PLB_POSE_PREDICTED : PLB_POSE_LOST;
+    answer->status = odometer->map.has_scans ? PLB_POSE_PREDICTED : PLB_POSE_LOST;
     answer->pose = *predicted;
     judge_know_nothing(answer);
     if (scan->view.count < FEWEST_POINTS)
