@@ -51,12 +51,13 @@ bool judge_has_rival(const hypothesis *poses, const evidence *found, int count, 
         /* Mostly off the map, a pose is seldom contradicted; but with so few hits it could not be ok. */
         bool is_hopeless =
             found[h].tallies[TALLY_RAISED_HITS] < rules->least_covered * rules->least_fit * hits;
-        if (rules->needs_rays) {
-            int more_pierced = found[h].tallies[TALLY_PIERCED] - found[best].tallies[TALLY_PIERCED];
-            bool is_well_behind =
-                wins >= 2 * losses + 10 && more_pierced >= found[best].tallies[TALLY_PIERCED] + 20;
-            is_clear = is_well_behind || (is_clear && more_pierced >= fmax(10, 0.02 * hits));
-        }
+        /* Where rays were traced, they may settle what the points leave open. */
+        int more_pierced = found[h].tallies[TALLY_PIERCED] - found[best].tallies[TALLY_PIERCED];
+        int pierced = found[best].tallies[TALLY_PIERCED];
+        bool sees_through = (wins >= 2 * losses + 10 && more_pierced >= pierced + 20) ||
+                            (wins >= losses && more_pierced >= 5 * pierced + 0.2 * hits);
+        is_clear =
+            sees_through || (is_clear && (!rules->needs_rays || more_pierced >= fmax(10, 0.02 * hits)));
         if (!is_clear && !is_far_behind && !is_hopeless)
             return true;
     }

@@ -127,8 +127,10 @@ static plb_status conclude(plb_localizer *localizer, plb_scan *scan, const plb_p
 
 static plb_status polish(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess, int which,
                          float uncertainty, hypothesis_batch *batch, plb_pose_answer *answer) {
-    return conclude(localizer, scan, guess, which,
-                    (icp_effort){POLISH_SAMPLES, uncertainty, 0.003F, 30, answer->searched}, batch, answer);
+    return conclude(
+        localizer, scan, guess, which,
+        (icp_effort){POLISH_SAMPLES, uncertainty, 0.003F + localizer->slack / 5, 30, answer->searched}, batch,
+        answer);
 }
 
 void localizer_start_at(plb_localizer *localizer, const plb_pose *guess, const plb_pose *pose) {
@@ -174,7 +176,7 @@ static plb_status hold_contest(plb_localizer *localizer, plb_scan *scan, hypothe
               (icp_effort){localizer->contest_samples, 0.5F, 0.01F, 12, false}, batch));
     *best = judge_best(batch->poses, batch->found, MAX_HYPOTHESES);
     bool has_rival = judge_has_rival(batch->poses, batch->found, MAX_HYPOTHESES, *best, &localizer->rules);
-    if (has_rival && localizer->rules.needs_rays) {
+    if (has_rival && localizer->view.window.is_sparse) {
         TRY(align(localizer, scan, 0, MAX_HYPOTHESES,
                   (icp_effort){localizer->contest_samples, .traces_rays = true}, batch));
         has_rival = judge_has_rival(batch->poses, batch->found, MAX_HYPOTHESES, *best, &localizer->rules);

@@ -9,6 +9,7 @@
 #define NOISY_RADIUS 0.9F /* of a surfel's neighbourhood */
 #define SAME_ANSWER 0.3   /* metres, and three times as many degrees */
 #define CLIP_SIGMAS 2.5   /* the paper's wider choice, where ICP starts from the guess */
+#define ANOTHER_WAY (45 * DEGREE)
 #define SEARCH_SIGMAS 4.0
 #define OWN_SIGMA 0.1 /* metres, and degrees: the result's own error, when it is compared with the guess */
 
@@ -140,12 +141,9 @@ static plb_status run_trimmed_icp(plb_fuser *fuser, const scan_pair *pair, const
     bool is_paper = pair->is_paper;
     TRY(localizer_prepare(localizer, pair->scans[SOURCE], guess, 0));
     localizer_start_at(localizer, guess, from);
-    icp_job icp = {localizer->view.window,
-                   .first_scale = is_paper ? 0 : 0.2F,
-                   .tolerance = is_paper ? 0.005F : 0.002F,
-                   .max_iterations = is_paper ? 50 : 30,
-                   localizer->batch->poses,
-                   1};
+    icp_job icp = {localizer->view.window,  .first_scale = is_paper ? 0 : 0.2F,
+                   .tolerance = 0.005F,     .max_iterations = 50,
+                   localizer->batch->poses, 1};
     device_trimmed_icp(fuser->context->dev,
                        &(trimmed_icp_job){icp, fuser->maps[SOURCE].surfels, fuser->maps[SOURCE].sensor,
                                           target->sensor, is_paper ? doubt_of(fuser, pair) : (pose_doubt){0},
@@ -154,9 +152,23 @@ static plb_status run_trimmed_icp(plb_fuser *fuser, const scan_pair *pair, const
     return localizer_verify(localizer, pair->scans[SOURCE], guess, answer);
 }
 
+/* Sensors that look different ways share little, but their beams cannot fall alike, and what they share is
+ * not the traffic ahead. So they are held to less. */
+static judge_rules rules_for(const scan_pair *pair) {
+    judge_rules rules = LOCAL_MAP_RULES;
+    if (fabs(pose_yaw_between(&pair->poses[TARGET], &pair->poses[SOURCE])) < ANOTHER_WAY)
+        return rules;
+    rules.needs_rays = false;
+    rules.fewest_hits = 100;
+    rules.least_support = PRIOR_MAP_RULES.least_support;
+    rules.least_support_share /= 2;
+    return rules;
+}
+
 static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answer) {
     const double *sigmas = fuser->options.sigmas;
     bool is_paper = pair->is_paper;
+    fuser->maps[TARGET].localizer.rules = rules_for(pair);
     if (!is_paper)
         TRY(level_both(fuser, pair));
     if (fuser->options.clips) {
@@ -172,10 +184,8 @@ static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answ
     TRY(local_map_search(&fuser->maps[TARGET], pair->scans[SOURCE], &pair->poses[SOURCE], &window, answer));
     if (answer->status != PLB_POSE_OK)
         return PLB_OK;
-    plb_pose_answer trimmed = *answer;
-    TRY(run_trimmed_icp(fuser, pair, &answer->pose, &trimmed));
-    *answer = trimmed.status == PLB_POSE_OK ? trimmed : *answer;
-    return PLB_OK;
+    plb_pose found = answer->pose;
+    return run_trimmed_icp(fuser, pair, &found, answer);
 }
 
 /* Leaves the scans as they came, and answers in the target's frame. */
