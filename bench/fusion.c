@@ -32,7 +32,7 @@ static void score(const plb_pose_answer *answer, const plb_pose *truth, series *
     double degrees;
     plb_pose_difference(truth, &answer->pose, &metres, &degrees);
     for (size_t k = 0; k < AXES; k++)
-        series_add(&measures[k], !is_ok  ? 999
+        series_add(&measures[k], !is_ok  ? 1e12
                                  : k < 3 ? fabs(answer->pose.m[4 * k + 3] - truth->m[4 * k + 3])
                                          : fabs(turn.angular[k - 3]) * 180 / M_PI);
     series_add(&measures[REFUSED], !is_ok);
@@ -115,9 +115,12 @@ static bool run_crossings(bench *run, study *all) {
     return succeeded;
 }
 
+// A percentile that touches a refusal is 999, not a blend of it with an error.
 static double worst_axis(series *axes, double percent) {
-    return fmax(fmax(series_percentile(&axes[0], percent), series_percentile(&axes[1], percent)),
-                series_percentile(&axes[2], percent));
+    double worst = 0;
+    for (int axis = 0; axis < 3; axis++)
+        worst = fmax(worst, series_percentile(&axes[axis], percent));
+    return fmin(worst, 999);
 }
 
 static bool measure(bench *run) {
