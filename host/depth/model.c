@@ -101,7 +101,7 @@ static plb_status add_layers(model_reader *reader) {
     static const int skip_sources[] = {3, 2, 0};
     const int encoders = COUNT_OF(halves);
     depth_model *model = reader->model;
-    char name[16];
+    char name[24];
     for (int n = 0; n < encoders; n++) {
         snprintf(name, sizeof name, "encoder.%d", n);
         TRY(add_layer(reader, name,
