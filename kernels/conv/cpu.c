@@ -154,9 +154,7 @@ PORTABLE void finish_tile(const layer_plan *plan, int units, int chunk, int tile
     ptrdiff_t corner = ((ptrdiff_t)top * job->shape.width + left) * job->shape.channels + chunk * units;
     size_t bytes = sizeof(float) * (size_t)units;
     if (units * CONV_GATES <= MOST_COLUMNS && job->shape.is_recurrent) {
-        _Alignas(64) float cells[TILE_VALUES / CONV_GATES];
-        if (!job->sources[1] || rows * columns < TILE_PIXELS)
-            memset(cells, 0, TILE_PIXELS * bytes);
+        _Alignas(64) float cells[TILE_VALUES / CONV_GATES] = {0};
         if (job->sources[1])
             EACH_TILE_PIXEL(memcpy(cells + in_tile, job->cells + in_image, bytes))
         VECTORIZE
