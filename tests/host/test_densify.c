@@ -135,7 +135,7 @@ static void drive_city(listener *heard, int first_scan, int end_scan) {
 }
 
 #ifndef __SANITIZE_ADDRESS__ /* which would take minutes */
-TEST(dense_depth_beats_the_baseline_and_keeps_what_was_measured) {
+LONG_TEST(dense_depth_beats_the_baseline_and_keeps_what_was_measured) {
     listener *heard = listen_with(PLB_DENSIFY_STREAMING, NULL);
     drive_city(heard, 0, 10);
     depth_image *truth = TEST_ARRAY(depth_image, 2);
@@ -165,7 +165,7 @@ TEST(dense_depth_beats_the_baseline_and_keeps_what_was_measured) {
     series_free(theirs, DEPTH_MEASURES);
 }
 
-TEST(a_frame_depends_on_the_last_five_windows_alone) {
+LONG_TEST(a_frame_depends_on_the_last_five_windows_alone) {
     const char *model = source_path("models/ablation/surfaces.safetensors");
     listener *whole = listen_with(PLB_DENSIFY_FIVE_WINDOWS, model);
     listener *streamed = listen_with(PLB_DENSIFY_STREAMING, model);

@@ -55,7 +55,7 @@ TEST(odometry_starts_at_speed_bridges_dropped_frames_and_says_when_it_breaks) {
     plb_odometer_destroy(odometer);
 }
 
-TEST(in_a_bare_tunnel_odometry_says_so_and_keeps_its_speed) {
+LONG_TEST(in_a_bare_tunnel_odometry_says_so_and_keeps_its_speed) {
     plb_odometer *odometer;
     ASSERT_OK(plb_odometer_create(test_context(), NULL, &odometer));
     plb_pose start = town_sweep(town_of(PLB_SCENE_TUNNEL), PLB_LIDAR_VLP16, 13);
@@ -101,7 +101,7 @@ static void count_ghosts(void *user, const plb_map_point *point) {
         }
 }
 
-TEST(a_map_of_a_drive_loses_its_traffic_and_keeps_the_rest) {
+LONG_TEST(a_map_of_a_drive_loses_its_traffic_and_keeps_the_rest) {
     const town *place = town_of(PLB_SCENE_STREETS);
     vec3 *moved = TEST_ARRAY(vec3, 200);
     ghost_search searches[2] = {{moved}, {moved}};

@@ -23,6 +23,14 @@ const char *lacks_recordings(void) {
     return path_is_folder(recorded_path("cases")) ? NULL : "the recordings";
 }
 
+const char *lacks_speed(void) {
+#ifdef __SANITIZE_ADDRESS__
+    return "an unsanitized build";
+#else
+    return NULL;
+#endif
+}
+
 static void do_nothing(void) {
 }
 
