@@ -19,7 +19,7 @@ CXX_WARNINGS := $(filter-out %-prototypes,$(WARNINGS))
 $(BUILD)/obj/%.host.o: %.cu tests/tests.mk
 	@mkdir -p $(@D)
 	$(CXX) -x c++ -std=c++17 -fno-exceptions -fno-rtti -fno-strict-aliasing $(INCLUDES) $(HARNESS_INCLUDES) \
-		$(CXX_WARNINGS) $(MATHS) $(SANITIZERS) $(HARNESS_CHECKS) -O2 $(DEBUG_INFO) -MD -MP -c $< -o $@
+		$(CXX_WARNINGS) $(MATHS) $(SANITIZERS) $(HARNESS_CHECKS) -O1 $(DEBUG_INFO) -MD -MP -c $< -o $@
 
 $(BUILD)/plumbline-cuda-host: $(CLI_OBJECTS) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) -o $@
@@ -61,7 +61,7 @@ lint: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c %.cu,$(FORMATTED_FILES)))
 	$(CLANG_FORMAT) --dry-run --Werror $(FORMATTED_FILES)
 
 # The analyzer's default budget of paths would take most of CI's time.
-TIDY_FLAGS = $(INCLUDES) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-diagnostics \
+TIDY_FLAGS = $(INCLUDES) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-diagnostics -Wreserved-identifier -Wno-reserved-macro-identifier \
 	-Xclang -analyzer-config -Xclang max-nodes=12000
 
 # The header of the intrinsics is slow to check, so only the stages get it.

@@ -42,12 +42,16 @@ static double figure(const char *table, const char *row, const char *metric) {
                        metric);
 }
 
-TEST(tables_are_measured_on_a_folder_in_the_layout_of_a_case) {
+LONG_TEST(tables_are_measured_on_a_folder_in_the_layout_of_a_case) {
     make_small_street();
     ck_assert_double_lt(figure("thesis-4.3", "default with ICP", "tx_m"), 0.02);
     ck_assert_double_gt(figure("thesis-4.5", "Raw GPS", "d_m"), 2);
     ck_assert_double_gt(figure("thesis-4.7", "RangeMRF", "f1_whole"), 0.85);
     ck_assert_double_eq(figure("robustness", "recorded", "correct"), 20);
+}
+
+TEST(a_table_is_printed_as_csv_and_plotted) {
+    make_small_street();
     command_result result = PLUMBLINE("bench", "stages", "--data", "street", "--csv", "--plot", "stages.svg");
     ASSERT_CONTAINS(result.out, "measured,\"cpu graph_cut\",tracked_p99_ms,");
     ASSERT_CONTAINS(read_whole(scratch_path("stages.svg"), NULL), ">cpu graph_cut</text><rect");

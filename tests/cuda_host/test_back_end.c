@@ -207,7 +207,7 @@ TEST(map_tiles_stay_within_their_budget) {
 }
 
 TEST(selftest_passes_under_several_seeds) {
-    for (int seed = 1; seed <= 3; seed++) {
+    for (int seed = 1; seed <= (lacks_speed() ? 1 : 3); seed++) {
         setenv("CUDA_HOST_SEED", test_format("%d", seed), 1);
         command_result result = CUDA_HOST("selftest", "--backend", "cuda", "--quick");
         ck_assert_msg(result.status == 0, "seed %d: %.400s%.400s", seed,

@@ -26,8 +26,7 @@ TEST(both_routes_match_pytorch_and_plans_are_cached) {
     close_cuda(context);
 }
 
-#ifndef __SANITIZE_ADDRESS__ /* which would take a minute */
-TEST(halves_match_pytorch_roughly_on_either_route) {
+LONG_TEST(halves_match_pytorch_roughly_on_either_route) {
     for (int has_cudnn = 0; has_cudnn < 2; has_cudnn++) {
         plb_context *context = cuda_with(has_cudnn ? "all" : "no-cudnn");
         double error = network_error(context, CONV_HALF);
@@ -36,7 +35,6 @@ TEST(halves_match_pytorch_roughly_on_either_route) {
         close_cuda(context);
     }
 }
-#endif
 
 TEST(without_its_libraries_the_network_says_what_to_install) {
     plb_context *context = cuda_with("none");

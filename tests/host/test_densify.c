@@ -134,7 +134,6 @@ static void drive_city(listener *heard, int first_scan, int end_scan) {
     plb_densifier_destroy(heard->densifier);
 }
 
-#ifndef __SANITIZE_ADDRESS__ /* which would take minutes */
 LONG_TEST(dense_depth_beats_the_baseline_and_keeps_what_was_measured) {
     listener *heard = listen_with(PLB_DENSIFY_STREAMING, NULL);
     drive_city(heard, 0, 10);
@@ -174,7 +173,6 @@ LONG_TEST(a_frame_depends_on_the_last_five_windows_alone) {
     ck_assert(whole->count == 6 && whole->frames[5].windows == 5);
     ck_assert_mem_eq(&whole->dense, &streamed->dense, sizeof whole->dense);
 }
-#endif
 
 TEST(the_rosette_covers_a_third_of_the_view_and_stays_in_it) {
     listener *heard = listen_with(PLB_DENSIFY_INPUTS, NULL);

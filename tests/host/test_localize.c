@@ -39,7 +39,7 @@ TEST(a_wide_search_finds_a_sensor_mounted_on_its_side_among_bad_returns) {
     ASSERT_NEAR_POSE(&answer.pose, &truth, 0.03, 0.1);
 }
 
-TEST(a_row_of_equal_columns_is_ambiguous) {
+LONG_TEST(a_row_of_equal_columns_is_ambiguous) {
     const town *place = town_of(PLB_SCENE_COLUMNS);
     random_stream random = {22};
     for (int trial = 0; trial < 4; trial++) {
@@ -49,7 +49,7 @@ TEST(a_row_of_equal_columns_is_ambiguous) {
     }
 }
 
-TEST(a_bare_tunnel_is_degenerate_along_its_axis) {
+LONG_TEST(a_bare_tunnel_is_degenerate_along_its_axis) {
     const town *place = town_of(PLB_SCENE_TUNNEL);
     random_stream random = {23};
     for (int trial = 0; trial < 4; trial++) {
@@ -65,7 +65,7 @@ TEST(a_bare_tunnel_is_degenerate_along_its_axis) {
     }
 }
 
-TEST(a_truth_outside_the_window_is_never_ok) {
+LONG_TEST(a_truth_outside_the_window_is_never_ok) {
     const town *place = town_of(PLB_SCENE_STREETS);
     for (int trial = 0; trial < 10; trial++) {
         plb_pose guess = town_sweep(place, PLB_LIDAR_VLP16, 0.2 * trial);
@@ -132,7 +132,7 @@ RECORDED_TEST(real_scans_are_found_even_with_their_ground_gone) {
     }
 }
 
-TEST(a_well_fitting_pose_just_beside_the_truth_is_not_called_ok) {
+LONG_TEST(a_well_fitting_pose_just_beside_the_truth_is_not_called_ok) {
     town place;
     town_build(&place, PLB_SCENE_COLUMNS, 1040, 15.6, 150);
     plb_pose truth = town_sweep(&place, PLB_LIDAR_HDL64E, 3);

@@ -63,7 +63,7 @@ static plb_pose_answer step_to(journey *trip, double time, gps_state gps, bool i
     return answer;
 }
 
-TEST(a_locked_tracker_needs_neither_search_nor_gps) {
+LONG_TEST(a_locked_tracker_needs_neither_search_nor_gps) {
     journey trip = set_out(PLB_SCENE_STREETS, 5);
     ASSERT_POSE_STATUS(step_to(&trip, 0, GPS_GAP, false), "lost");
     int searches = 0;
@@ -98,7 +98,7 @@ TEST(it_coasts_through_occlusion_is_then_lost_and_finds_itself_again) {
     plb_tracker_destroy(trip.tracker);
 }
 
-TEST(frames_dropped_without_notice_do_not_slip_the_track) {
+LONG_TEST(frames_dropped_without_notice_do_not_slip_the_track) {
     for (int dropped = 3; dropped < 40; dropped += 9) {
         journey trip = set_out(PLB_SCENE_STREETS, 5);
         for (int frame = 0; frame < 4; frame++)
@@ -109,7 +109,7 @@ TEST(frames_dropped_without_notice_do_not_slip_the_track) {
     }
 }
 
-TEST(a_lock_carries_through_equal_columns_but_cannot_measure_along_a_tunnel) {
+LONG_TEST(a_lock_carries_through_equal_columns_but_cannot_measure_along_a_tunnel) {
     for (plb_scene scene = PLB_SCENE_COLUMNS; scene <= PLB_SCENE_TUNNEL; scene++) {
         journey trip = set_out(scene, 5);
         plb_pose_answer answer;

@@ -23,7 +23,7 @@ static ground_score score_ground(const plb_pose *attitude) {
     return (ground_score){both / said, both / truly};
 }
 
-TEST(ground_is_found_on_slopes_up_to_a_fifth) {
+LONG_TEST(ground_is_found_on_slopes_up_to_a_fifth) {
     plb_pose truth = town_sweep(town_of(PLB_SCENE_STREETS), PLB_LIDAR_HDL64E, 0.5);
     for (int degrees = 0; degrees <= 10; degrees += 5) { /* levelling it wrongly makes the slope */
         plb_pose tilt =
