@@ -17,10 +17,13 @@ typedef struct {
 
 /* Poses on the two sides of a break do not fit each other, so only one stretch can make the map. */
 static void end_stretch(odometry_call *call) {
-    bool is_longest = call->stretch > call->longest_stretch;
-    plb_map_builder_destroy(is_longest ? call->longest : call->builder);
-    call->longest = is_longest ? call->builder : call->longest;
-    call->longest_stretch = is_longest ? call->stretch : call->longest_stretch;
+    if (call->stretch > call->longest_stretch) {
+        plb_map_builder_destroy(call->longest);
+        call->longest = call->builder;
+        call->longest_stretch = call->stretch;
+    } else {
+        plb_map_builder_destroy(call->builder);
+    }
     call->builder = NULL;
     call->stretch = 0;
 }
@@ -31,13 +34,11 @@ static bool add_to_map(session *s, odometry_call *call, const plb_pose_answer *a
     bool is_smeared = !plb_odometer_velocity(call->odometer, &velocity) && plb_cloud_points(cloud)->times;
     if (is_smeared || answer->status == PLB_POSE_LOST || answer->status == PLB_POSE_PREDICTED)
         return true;
-    plb_map_builder_options options;
-    plb_map_builder_options_init(&options, sizeof options);
-    options.min_range = s->min_range;
-    options.max_range = 60;
-    options.drops_moving = 1;
-    if (!call->builder)
+    if (!call->builder) {
+        plb_map_builder_options options = {sizeof options, .min_range = s->min_range, .max_range = 60,
+                                           .drops_moving = 1};
         STEP(plb_map_builder_create(s->context, &options, &call->builder));
+    }
     STEP(plb_cloud_deskew(cloud, &velocity, 0));
     STEP(plb_map_builder_add_cloud(call->builder, cloud, &answer->pose));
     call->stretch++;

@@ -8,7 +8,10 @@
 #define ERROR_INFLATION 16.0
 #define LEAST_SIGMA 0.01
 
+#define LANE_SPREAD 2.0 /* metres; the standard deviation across the widest vehicle, and a few strays */
+
 enum {
+
     FEWEST_HITS = 50
 };
 
@@ -96,6 +99,18 @@ static double most_pierced(const judge_rules *rules, double fit) {
            pow(rules->most_pierced[1] / rules->most_pierced[0], fit / rules->least_fit - 1);
 }
 
+/* Whether all that holds the weakest direction could be a tram, or a file of cars: low, and in one lane. */
+static bool may_hang_on_traffic(const evidence *found) {
+    const int32_t *sums = found->tallies + TALLY_SPREAD;
+    double count = fmax(found->tallies[TALLY_ANCHORS], 1);
+    double x = sums[0] / count;
+    double y = sums[1] / count;
+    double xx = sums[2] / count - x * x;
+    double yy = sums[4] / count - y * y;
+    double across2 = (xx + yy) / 2 - hypot((xx - yy) / 2, sums[3] / count - x * y);
+    return 3 * found->tallies[TALLY_HIGH_ANCHORS] < count && across2 < pow(LANE_SPREAD / SPREAD_UNIT, 2);
+}
+
 void judge_pose(const hypothesis *pose, const evidence *found, const judge_rules *rules,
                 plb_pose_answer *answer) {
     const int32_t *tallies = found->tallies;
@@ -115,7 +130,8 @@ void judge_pose(const hypothesis *pose, const evidence *found, const judge_rules
     bool structure_fits = answer->fit >= rules->least_fit && hits >= FEWEST_HITS &&
                           tallies[TALLY_PIERCED] <= most_pierced(rules, answer->fit) * hits;
     bool is_open_ground = has_ground && tallies[TALLY_RAISED] < FEWEST_HITS / rules->least_fit;
-    bool any_free = !structure_fits || hits < rules->fewest_hits;
+    bool any_free =
+        !structure_fits || hits < rules->fewest_hits || (rules->has_traffic && may_hang_on_traffic(found));
     for (int d = 0; d < 6; d++)
         any_free = any_free || is_free(found, rules, d);
 

@@ -21,11 +21,13 @@ typedef struct {
     /* Between two scans, a pose near the target's own wins by having its beams fall alike. So a rival that
      * fits half as well is beaten only by rays that show it to see through walls. */
     bool needs_rays;
+    bool has_traffic; /* the map may hold vehicles that have moved on since */
+
 } judge_rules;
 
 /* For a survey; and for a map of a few scans, which overlaps less and has that moment's traffic in it. */
 #define PRIOR_MAP_RULES ((judge_rules){0.35, 0.6, {0.01, 0.2}, 8})
-#define LOCAL_MAP_RULES ((judge_rules){0.3, 0.25, {0.1, 0.3}, 18, 0.03, 250, true})
+#define LOCAL_MAP_RULES ((judge_rules){0.3, 0.25, {0.1, 0.3}, 18, 0.03, 250, true, true})
 
 /* The active hypothesis that explains most of the scan. */
 int judge_best(const hypothesis *poses, const evidence *found, int count);

@@ -3,6 +3,7 @@
 #include "host/core/pose_math.h"
 #include "kernels/runtime/cpu_device.h"
 
+#define DESKEW_AGAIN 1.0  /* metres per second */
 #define REFINE_MARGIN 4.0 /* metres that ICP may move a pose, as far as the map window goes */
 
 enum {
@@ -161,6 +162,9 @@ plb_status localizer_refine(plb_localizer *localizer, plb_scan *scan, const plb_
 
 plb_status localizer_sharpen(plb_localizer *localizer, plb_scan *scan, const plb_velocity *used,
                              const plb_velocity *learnt, plb_pose_answer *answer, bool *is_sharper) {
+    *is_sharper = false;
+    if (!scan->times || velocity_change(used, learnt) < DESKEW_AGAIN)
+        return PLB_OK;
     scan_deskew(scan, learnt);
     plb_pose_answer sharper = *answer;
     TRY(localizer_refine(localizer, scan, &answer->pose, 0.25F, &sharper));

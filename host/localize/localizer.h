@@ -60,7 +60,8 @@ void localizer_start_at(plb_localizer *localizer, const plb_pose *guess, const p
 plb_status localizer_verify(plb_localizer *localizer, plb_scan *scan, const plb_pose *guess,
                             plb_pose_answer *answer);
 
-/* Deskews the scan with a better velocity, refines the answer, and keeps both if they fit as well. */
+/* If the velocity has changed by enough to move points, deskews the scan again, refines the answer, and keeps
+ * both if they fit as well. */
 plb_status localizer_sharpen(plb_localizer *localizer, plb_scan *scan, const plb_velocity *used,
                              const plb_velocity *learnt, plb_pose_answer *answer, bool *is_sharper);
 

@@ -9,9 +9,8 @@
 #define PARTNER_REACH 0.35F
 #define HEIGHT_NOISE 0.04 /* metres, with room for errors that neighbours share */
 #define ENOUGH_KNOWN 1e5  /* square metres; the error is then known to a hundredth of a degree */
-#define LEAST_LEVERAGE                                                                   \
-    100.0 /* in pairs; a few rings, or ground on one side only, mistake kerbs for a cone \
-           */
+/* In pairs. A few rings, or ground on one side only, mistake kerbs for a cone. */
+#define LEAST_LEVERAGE 100.0
 #define LARGEST_LIFT (0.5 * DEGREE)
 
 enum {
@@ -79,7 +78,6 @@ static void observe(beam_bias *bias, int count, const plb_pose *pose, float lift
 
     int paired = 0;
     for (sample *own = bias->samples; own < bias->samples + count; own++) {
-
         float range = hypotf(own->at.x, own->at.y);
         own->at.z -= lift * range;
         vec3 at = vec3_add(own->at, step);
@@ -113,10 +111,11 @@ plb_status beam_bias_study(beam_bias *bias, plb_scan *scan, const plb_pose *T_ma
                                  .samples = ground});
     int count = 0;
     device_download(dev, &count, ground.count, sizeof count);
-    device_download(dev, bias->samples, ground.items,
-                    sizeof(sample) * (size_t)min_int(scan->view.count, BIAS_SAMPLES));
     TRY(scan_wait(scan));
-    observe(bias, min_int(count, BIAS_SAMPLES), T_map_sensor, scan->lift);
+    count = min_int(count, BIAS_SAMPLES);
+    device_download(dev, bias->samples, ground.items, sizeof(sample) * (size_t)count);
+    TRY(scan_wait(scan));
+    observe(bias, count, T_map_sensor, scan->lift);
     return PLB_OK;
 }
 

@@ -11,16 +11,19 @@
 #define WIDEST_SEARCH 45.0
 #define REFINE_SECONDS 0.25 /* after a longer step, ICP alone may end in the wrong place */
 #define USUAL_FIT_SHARE 0.8
-#define KEY_METRES \
-    2.0 /* a scan goes into the map after so much driving or turning, or when its fit has fallen */
+/* A scan goes into the map after so much driving or turning, or when its fit has fallen. */
+#define KEY_METRES 2.0
 #define KEY_DEGREES 6.0
 #define KEY_FIT_SHARE 0.85
 #define LIFT_STEP (0.05 * DEGREE)
-#define DESKEW_AGAIN 1.0   /* metres per second */
+
+#define JUMP_SLACK 0.25    /* metres */
+#define DOUBT_SECONDS 1.5  /* in which traffic passes */
 #define LONGEST_COAST 10.0 /* seconds; the motion is carried on for no longer */
 
 enum {
     MOST_MISSES = 5,
+
     FEWEST_POINTS = 200
 };
 
@@ -40,9 +43,9 @@ plb_status plb_odometer_create(plb_context *context, const plb_odometer_options 
         free(bias);
         return FAIL_MEMORY(context);
     }
-    **odometer =
-        (plb_odometer){local_map_empty(context),
-                       .pose = chosen.start ? pose_normalized(chosen.start) : pose_identity(), .bias = bias};
+    **odometer = (plb_odometer){local_map_empty(context),
+                                .pose = chosen.start ? pose_normalized(chosen.start) : pose_identity(),
+                                .doubted_until = -INFINITY, .bias = bias};
     return PLB_OK;
 }
 
@@ -74,6 +77,7 @@ void odometer_restart(plb_odometer *odometer, plb_scan *scan, double time, const
     odometer->measured_at = time;
     odometer->usual_fit = 0;
     odometer->misses = 0;
+    odometer->is_reckoning = false;
     add_key(odometer, scan, true);
 }
 
@@ -134,18 +138,6 @@ static plb_velocity velocity_to(const plb_odometer *odometer, const plb_pose *po
     return seconds > 1e-3 && velocity_is_sane(&velocity) ? velocity : odometer->velocity;
 }
 
-/* The scan was deskewed with the last velocity. If that has changed by enough to move points, it is done
- * again. */
-static plb_status sharpen(plb_odometer *odometer, plb_scan *scan, double seconds, plb_pose_answer *answer) {
-    plb_velocity learnt = velocity_to(odometer, &answer->pose, seconds);
-    if (!scan->times || !odometer->has_velocity ||
-        velocity_change(&odometer->velocity, &learnt) < DESKEW_AGAIN)
-        return PLB_OK;
-    bool is_sharper;
-    return localizer_sharpen(&odometer->map.localizer, scan, &odometer->velocity, &learnt, answer,
-                             &is_sharper);
-}
-
 static plb_status accept(plb_odometer *odometer, plb_scan *scan, double time, const plb_pose_answer *answer) {
     double seconds = time - odometer->measured_at;
     /* The first scan went into the map smeared, as this one is, so the step holds but the map does not. */
@@ -155,6 +147,7 @@ static plb_status accept(plb_odometer *odometer, plb_scan *scan, double time, co
     odometer->pose = answer->pose;
     odometer->measured_at = time;
     odometer->misses = 0;
+    odometer->is_reckoning = answer->status != PLB_POSE_OK;
     odometer->usual_fit =
         odometer->usual_fit > 0 ? 0.7 * odometer->usual_fit + 0.3 * answer->fit : answer->fit;
     odometer->key_fit = fmax(odometer->key_fit, answer->fit);
@@ -194,6 +187,12 @@ static void coast(plb_odometer *odometer, plb_scan *scan, double time, const plb
     }
 }
 
+static bool is_jump(double seconds, const plb_pose *predicted, const plb_pose *pose) {
+    double metres;
+    plb_pose_difference(predicted, pose, &metres, NULL);
+    return metres > JUMP_SLACK + ACCELERATION / 2 * seconds * seconds;
+}
+
 plb_status odometer_step(plb_odometer *odometer, plb_scan *scan, double time, plb_pose_answer *answer) {
     *answer = (plb_pose_answer){sizeof *answer, .pose = odometer->pose};
     if (!odometer->map.has_scans && scan->view.count >= FEWEST_POINTS) {
@@ -211,14 +210,31 @@ plb_status odometer_step(plb_odometer *odometer, plb_scan *scan, double time, pl
         scan_deskew(scan, &odometer->velocity);
         TRY(measure(odometer, scan, seconds, &predicted, answer));
     }
-    if (answer->status == PLB_POSE_OK)
-        TRY(sharpen(odometer, scan, seconds, answer));
+    if (answer->status == PLB_POSE_OK && odometer->has_velocity) {
+        plb_velocity learnt = velocity_to(odometer, &answer->pose, seconds);
+        bool is_sharper;
+        TRY(localizer_sharpen(&odometer->map.localizer, scan, &odometer->velocity, &learnt, answer,
+                              &is_sharper));
+    }
     if (answer->status == PLB_POSE_DEGENERATE)
         hold_free_directions(&predicted, answer);
-    if (answer->status == PLB_POSE_LOST)
+    bool jumps = answer->status == PLB_POSE_OK && odometer->has_velocity &&
+                 is_jump(seconds, &predicted, &answer->pose);
+    /* No vehicle can jump so. Unless a search has shown that frames are missing, ICP has slid onto traffic.
+     */
+    if (jumps && !answer->searched)
+        odometer->doubted_until = time + DOUBT_SECONDS;
+    if (answer->status == PLB_POSE_OK && time < odometer->doubted_until)
+        answer->status = PLB_POSE_AMBIGUOUS;
+    if (answer->status == PLB_POSE_LOST) {
         coast(odometer, scan, time, &predicted, answer);
-    else
+    } else if (jumps && odometer->is_reckoning) { /* the speed was wrong, so the map is smeared */
+        answer->status = PLB_POSE_AMBIGUOUS;
+        odometer_restart(odometer, scan, time, &answer->pose, NULL);
+    } else {
         TRY(accept(odometer, scan, time, answer));
+    }
+
     return scan_wait(scan);
 }
 

@@ -9,14 +9,15 @@
 struct plb_odometer {
     local_map map;
     bool has_time, has_velocity;
-    double time, measured_at;
+    double time, measured_at, doubted_until;
     plb_pose pose;     /* at `measured_at` */
     plb_pose key_pose; /* of the last scan that went into the map */
     double key_fit, usual_fit;
     plb_velocity velocity;
-    int misses;      /* scans in a row that did not fit */
-    beam_bias *bias; /* NULL if it is not to be learnt */
-    float lift;      /* that the map's scans were given */
+    bool is_reckoning; /* the last step was taken without being ok */
+    int misses;        /* scans in a row that did not fit */
+    beam_bias *bias;   /* NULL if it is not to be learnt */
+    float lift;        /* that the map's scans were given */
 };
 
 /* Forgets the map, and begins it with this scan. `velocity` may be NULL. */

@@ -11,8 +11,8 @@
 #define REFINE_REACH 0.6 /* standard deviations of a prediction within which ICP alone will do */
 #define REFINE_YAW_REACH 4.0
 #define USUAL_FIT_SHARE 0.8 /* of the recent fit; a slip along a street costs more than the rest */
-#define DESKEW_AGAIN 1.5    /* metres per second */
-#define LONGEST_STEP 600.0  /* seconds; keeps the filter's numbers finite */
+
+#define LONGEST_STEP 600.0 /* seconds; keeps the filter's numbers finite */
 
 void plb_tracker_options_init(plb_tracker_options *options, size_t size) {
     sized_init(
@@ -242,12 +242,10 @@ static plb_status follow(plb_tracker *tracker, plb_scan *scan, const plb_fix *fi
     plb_tracker unconcluded = *tracker;
     conclude(tracker, fix, first_rates, answer);
 
-    /* If measuring has changed the velocity by enough to move points, as on a track's second frame, the scan
-     * is deskewed and refined once more. */
+    /* Measuring may have changed the velocity much, as on a track's second frame. */
     plb_velocity learnt = sensor_velocity(tracker);
     bool is_sharper = false;
-    if (scan->times && answer->status == PLB_POSE_OK && tracker_knows_speed(tracker) &&
-        velocity_change(&used, &learnt) >= DESKEW_AGAIN)
+    if (answer->status == PLB_POSE_OK && tracker_knows_speed(tracker))
         TRY(localizer_sharpen(tracker->localizer, scan, &used, &learnt, answer, &is_sharper));
     if (is_sharper) {
         *tracker = unconcluded; /* the smeared pose must not stay in the velocity */

@@ -8,6 +8,9 @@
 #define VERIFY_RADIUS 0.4F     /* surfels are a third of a metre apart */
 #define VERIFY_TOLERANCE 0.15F /* along the normal */
 
+#define SPREAD_UNIT 0.25F
+#define ABOVE_TRAFFIC 2.4F /* metres over the sensor */
+
 typedef enum {
     TALLY_RAISED,         /* samples that are not ground */
     TALLY_RAISED_COVERED, /* of those, within the map's coverage */
@@ -17,7 +20,13 @@ typedef enum {
     TALLY_PIERCED, /* samples of either kind that are no hits, and lie behind a mapped wall */
     TALLY_SUPPORT, /* per direction: the hits that resist it, in tenths */
     TALLY_WINS = TALLY_SUPPORT + 6, /* per rival: raised hits that it covers and misses, in tenths */
-    TALLY_COUNT = TALLY_WINS + MAX_HYPOTHESES
+    /* The hits that resist the weakest direction: how many, how many stand higher than traffic, and their
+     * sums of x, y, xx, xy and yy, in SPREAD_UNIT from the sensor. */
+    TALLY_ANCHORS = TALLY_WINS + MAX_HYPOTHESES,
+    TALLY_HIGH_ANCHORS,
+    TALLY_SPREAD,
+    TALLY_COUNT = TALLY_SPREAD + 5
+
 } tally_id;
 
 typedef struct {
@@ -107,6 +116,18 @@ PORTABLE void verify_find_directions(const double sums[ICP_SUMS], icp_workspace 
     result->squared_error = sums[ICP_SUMS - 1];
 }
 
+PORTABLE void verify_tally_anchor(vec3 lever, int tallies[TALLY_COUNT]) {
+    int x = floor_int(lever.x * (ICP_LEVER / SPREAD_UNIT));
+    int y = floor_int(lever.y * (ICP_LEVER / SPREAD_UNIT));
+    tallies[TALLY_ANCHORS]++;
+    tallies[TALLY_HIGH_ANCHORS] += lever.z * ICP_LEVER > ABOVE_TRAFFIC;
+    tallies[TALLY_SPREAD] += x;
+    tallies[TALLY_SPREAD + 1] += y;
+    tallies[TALLY_SPREAD + 2] += x * x;
+    tallies[TALLY_SPREAD + 3] += x * y;
+    tallies[TALLY_SPREAD + 4] += y * y;
+}
+
 /* Adds sample n of hypothesis h. `records` holds `pitch` for each hypothesis.
  *
  * Noise in the normals of a long wall adds up to a little information along it, so a direction is
@@ -132,6 +153,8 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
         bool faces =
             square(vec3_dot(normal, moved)) > square(0.4F) * max_float(vec3_dot(moved, moved), square(0.25F));
         tallies[TALLY_SUPPORT + d] += faces ? record->tenths : 0;
+        if (d == 0 && faces && raised && record->tenths)
+            verify_tally_anchor(record->lever, tallies);
     }
     UNROLL
     for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {

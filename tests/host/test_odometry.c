@@ -68,6 +68,31 @@ LONG_TEST(in_a_bare_tunnel_odometry_says_so_and_keeps_its_speed) {
     plb_odometer_destroy(odometer);
 }
 
+LONG_TEST(a_tram_that_fills_the_view_of_an_open_square_gives_no_ok_step) {
+    plb_city *city;
+    ASSERT_OK(plb_city_create(
+        test_context(), &(plb_city_options){sizeof(plb_city_options), 3, PLB_SCENE_SQUARE, 0, 17, 1}, &city));
+    plb_odometer *odometer;
+    ASSERT_OK(plb_odometer_create(test_context(), NULL, &odometer));
+    plb_pose last[2] = {pose_identity(), pose_identity()};
+    int ok_steps = 0;
+    for (int frame = 0; frame < 170; frame++) {
+        plb_pose truth = town_sweep(&(town){city}, PLB_LIDAR_AVIA, 0.1 * frame);
+        plb_pose_answer answer = step(odometer, 0.1 * frame);
+        plb_pose found = plb_pose_compose(&last[0], &answer.pose);
+        plb_pose real = plb_pose_compose(&last[1], &truth);
+        if (frame && answer.status == PLB_POSE_OK) {
+            ASSERT_NEAR_POSE(&found, &real, 0.3, 1);
+            ok_steps++;
+        }
+        last[0] = plb_pose_inverse(&answer.pose);
+        last[1] = plb_pose_inverse(&truth);
+    }
+    ck_assert_int_gt(ok_steps, 10);
+    plb_odometer_destroy(odometer);
+    plb_city_destroy(city);
+}
+
 TEST(an_error_in_the_beams_elevation_is_learnt_and_none_is_made_up) {
     for (int biased = 0; biased < 2; biased++) {
         beam_bias *bias = calloc(1, sizeof *bias);
