@@ -50,6 +50,7 @@ endef
 $(foreach set,$(VECTOR_SETS),$(eval $(call vector_rule,$(set))))
 
 $(call objects,host/depth/model.c): models/st-depthnet.safetensors
+$(call objects,host/detect/classifier.c): models/blob-svm.safetensors
 $(call objects,bench/depth_ablation.c): $(wildcard models/ablation/*.safetensors)
 
 

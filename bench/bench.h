@@ -52,6 +52,31 @@ static inline bool is_correct(const plb_pose *pose, const plb_pose *truth) {
     return metres < 0.2 && degrees < 1;
 }
 
+/* Of SemanticKITTI's labels: a vehicle, or a person. */
+static inline bool is_movable(uint32_t label) {
+    return ((label & 0xFFFF) >= 10 && (label & 0xFFFF) <= 32) || (label & 0xFFFF) >= 252;
+}
+
+static inline bool box_holds(const plb_box *box, const double point[3], double margin) {
+    double x = point[0] - box->centre[0];
+    double y = point[1] - box->centre[1];
+    return fabs(x) + fabs(y) < box->extent[0] + box->extent[1] + 4 * margin &&
+           fabs(point[2] - box->centre[2]) < box->extent[2] / 2 + margin &&
+           fabs(cos(box->yaw) * x + sin(box->yaw) * y) < box->extent[0] / 2 + margin &&
+           fabs(cos(box->yaw) * y - sin(box->yaw) * x) < box->extent[1] / 2 + margin;
+}
+
+typedef struct {
+    double said, truly, both;
+} tally;
+
+/* Precision, recall and F1. */
+static inline void tally_scores(tally counted, double scores[3]) {
+    scores[0] = counted.both / counted.said;
+    scores[1] = counted.both / counted.truly;
+    scores[2] = 2 * counted.both / (counted.said + counted.truly);
+}
+
 typedef struct {
     char name[ROW_NAME_BYTES];
     double values[MOST_METRICS]; /* NaN where there is none */
@@ -68,7 +93,8 @@ void figures_add(figures *table, const char *name, const double *values);
 
 typedef struct {
     session *s;
-    const char *data; /* a folder of recordings, or NULL to simulate */
+    const char *data;  /* a folder of recordings, or NULL to simulate */
+    const char *model; /* a blob classifier, or NULL */
     bool quick;
     uint64_t seed;
     char source[512];
@@ -91,8 +117,9 @@ typedef enum {
 void table_print(const bench *run, const table_definition *table, table_format format);
 bool table_plot(const bench *run, const table_definition *table, const char *path);
 
-extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_5_1, table_5_3,
-    table_5_4, table_wang_2, table_odometry, table_jaehn_3, table_stages, table_robustness;
+extern const table_definition table_4_2, table_4_3, table_4_4, table_4_5, table_4_7, table_4_9, table_upkeep,
+    table_5_1, table_5_3, table_5_4, table_wang_2, table_odometry, table_jaehn_3, table_stages,
+    table_robustness;
 
 /* What to simulate when there are no recordings. */
 typedef struct {
@@ -102,6 +129,7 @@ typedef struct {
     plb_lidar lidars[2]; /* frames take turns */
     bool distorts;
     uint64_t first_city; /* added to the seed */
+    int works;
 } simulation;
 
 typedef struct {
@@ -116,6 +144,7 @@ typedef struct {
     const uint32_t *labels; /* SemanticKITTI's, or NULL */
 
     const simulation *plan;
+    plb_city_options city_options;
     plb_city *city;
     plb_drive *drive;
     plb_pose_file *fixes, *poses;
@@ -127,6 +156,13 @@ typedef struct {
 /* Opens each simulated city, or each recorded sequence, in turn. */
 bool for_each_sequence(bench *run, const simulation *plan, bool (*visit)(bench *, sequence *, void *user),
                        void *user);
+
+/* Gives a simulated sequence the traffic of another day. */
+bool sequence_set_day(bench *run, sequence *from, int day);
+
+/* Opens the map that `write` makes, under a name that is gone at once. */
+bool open_temporary_map(session *s, plb_status (*write)(void *writer, const char *path), void *writer,
+                        plb_map **map);
 
 /* Frames are loaded in order. */
 bool sequence_load(bench *run, sequence *from, size_t frame);

@@ -20,10 +20,6 @@ typedef enum {
 } place;
 
 typedef struct {
-    double said, truly, both;
-} tally;
-
-typedef struct {
     tally tallies[ROW_COUNT][2]; /* on pavements, and everywhere */
     series times[ROW_COUNT];
     obstacle_tree tree;
@@ -35,10 +31,6 @@ typedef struct {
     bool *changed, *raised_changed;
     float pavement[GRID_SIDE * GRID_SIDE]; /* its height over the sensor's */
 } study;
-
-static bool is_movable(uint32_t label) {
-    return ((label & 0xFFFF) >= 10 && (label & 0xFFFF) <= 32) || (label & 0xFFFF) >= 252;
-}
 
 /* A point is on a pavement if it is below head height over a cell that has pavement in it or beside it. */
 static void find_places(study *all, const sequence *from, const plb_pose *pose) {
@@ -167,12 +159,8 @@ static bool measure(bench *run) {
     for (int row = 0; row < ROW_COUNT; row++) {
         double values[8] = {[6] = series_percentile(&all->times[row], 50),
                             series_percentile(&all->times[row], 99)};
-        for (size_t whole = 0; whole < 2; whole++) {
-            tally t = all->tallies[row][whole];
-            memcpy(values + 3 * whole,
-                   (double[]){t.both / t.said, t.both / t.truly, 2 * t.both / (t.said + t.truly)},
-                   3 * sizeof(double));
-        }
+        for (size_t whole = 0; whole < 2; whole++)
+            tally_scores(all->tallies[row][whole], values + 3 * whole);
         figures_add(&run->measured, names[row], values);
     }
     series_free(all->times, ROW_COUNT);

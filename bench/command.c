@@ -1,8 +1,9 @@
 #include "bench/bench.h"
 
 static const table_definition *const tables[] = {
-    &table_4_2, &table_4_3,    &table_4_4,      &table_4_5,     &table_4_7,        &table_5_1,    &table_5_3,
-    &table_5_4, &table_wang_2, &table_odometry, &table_jaehn_3, &table_robustness, &table_stages, NULL};
+    &table_4_2,     &table_4_3,        &table_4_4,    &table_4_5, &table_4_7,    &table_4_9,
+    &table_upkeep,  &table_5_1,        &table_5_3,    &table_5_4, &table_wang_2, &table_odometry,
+    &table_jaehn_3, &table_robustness, &table_stages, NULL};
 
 static int list_tables(bool as_json) {
     for (size_t n = 0; tables[n]; n++)
@@ -19,16 +20,17 @@ int command_bench(int count, char **words) {
     bool as_csv = false;
     double seed = 5000;
     const char *plot = NULL;
-    const option options[] = {{"--list", NULL, "name the tables", .flag = &lists},
-                              {"--data", "DIR",
-                               "recordings to measure on, in place of simulated cities; see the manual",
-                               .text = &run.data},
-                              {"--quick", NULL, "fewer frames, to end within a minute", .flag = &run.quick},
-                              {"--seed", "N", "of the first city and the guesses (default 5000)",
-                               .number = &seed, .most = 1e15, .is_whole = true},
-                              {"--csv", NULL, "print CSV, a line for each figure", .flag = &as_csv},
-                              {"--plot", "FILE.svg", "also draw the figures", .text = &plot},
-                              {0}};
+    const option options[] = {
+        {"--list", NULL, "name the tables", .flag = &lists},
+        {"--data", "DIR", "recordings to measure on, in place of simulated cities; see the manual",
+         .text = &run.data},
+        {"--quick", NULL, "fewer frames, to end within a minute", .flag = &run.quick},
+        {"--seed", "N", "of the first city and the guesses (default 5000)", .number = &seed, .most = 1e15,
+         .is_whole = true},
+        {"--model", "FILE", "another blob classifier, for the tables that use one", .text = &run.model},
+        {"--csv", NULL, "print CSV, a line for each figure", .flag = &as_csv},
+        {"--plot", "FILE.svg", "also draw the figures", .text = &plot},
+        {0}};
     const command_syntax syntax = {
         "bench",
         "TABLE",

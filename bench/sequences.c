@@ -6,14 +6,6 @@
 
 #include "bench/bench.h"
 
-enum {
-    PATH_BYTES = 4200
-};
-
-typedef struct {
-    char text[PATH_BYTES];
-} path;
-
 typedef struct {
     bench *run;
     bool (*visit)(bench *, sequence *, void *);
@@ -21,26 +13,30 @@ typedef struct {
     int visited;
 } tour;
 
-static path path_in(const char *folder, const char *name) {
-    path joined;
-    snprintf(joined.text, sizeof joined.text, "%.3900s/%.255s", folder, name);
-    return joined;
-}
-
 static bool exists(const char *name) {
     return access(name, F_OK) == 0;
 }
 
-static bool finish_map(session *s, plb_map_builder *builder, plb_map **map) {
-    path name = path_in(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "plumbline-bench-XXXXXX");
+bool open_temporary_map(session *s, plb_status (*write)(void *writer, const char *path), void *writer,
+                        plb_map **map) {
+    path_name name = path_in(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "plumbline-bench-XXXXXX", "");
     int descriptor = mkstemp(name.text);
     if (descriptor < 0)
         return session_fail(s, "%s: cannot write: %s", name.text, strerror(errno));
     close(descriptor);
-    bool is_open = plb_map_builder_write(builder, name.text) == PLB_OK &&
-                   plb_map_open(s->context, name.text, map) == PLB_OK;
+    bool is_open = write(writer, name.text) == PLB_OK && plb_map_open(s->context, name.text, map) == PLB_OK;
     unlink(name.text);
     return is_open;
+}
+
+static plb_status write_built(void *builder, const char *path) {
+    return plb_map_builder_write(builder, path);
+}
+
+bool sequence_set_day(bench *run, sequence *from, int day) {
+    plb_city_destroy(from->city);
+    from->city_options.day = day;
+    return plb_city_create(run->s->context, &from->city_options, &from->city) == PLB_OK;
 }
 
 static bool open_city(bench *run, sequence *made, plb_map_builder *builder, int number) {
@@ -50,8 +46,11 @@ static bool open_city(bench *run, sequence *made, plb_map_builder *builder, int 
                                 plan->scene,
                                 0,
                                 plan->start + plan->period * plan->frames,
-                                plan->traffic};
-    STEP(plb_city_create(run->s->context, &options, &made->city));
+                                plan->traffic,
+                                .works = plan->works};
+    made->city_options = options;
+    if (!sequence_set_day(run, made, 0))
+        return false;
     for (size_t part = 0; part < plb_city_survey_parts(made->city); part++) {
         STEP(plb_city_survey(made->city, part, run->quick ? 150 : 400, made->cloud));
         STEP(plb_map_builder_add_cloud(builder, made->cloud, NULL));
@@ -68,7 +67,7 @@ static bool read_poses(session *s, const char *name, const plb_drive *drive, plb
 
 /* The files of one recorded sequence. Those that are missing are not known. */
 typedef struct {
-    path map, drive, fixes, poses, labels;
+    path_name map, drive, fixes, poses, labels;
 } recording;
 
 static bool open_recording(bench *run, sequence *made, plb_map_builder *builder, const recording *files) {
@@ -92,7 +91,7 @@ static bool visit_one(tour *trip, const simulation *plan, const recording *files
                      plb_map_builder_create(s->context, NULL, &builder) == PLB_OK &&
                      (files ? open_recording(trip->run, &made, builder, files)
                             : open_city(trip->run, &made, builder, trip->visited)) &&
-                     finish_map(s, builder, &made.map);
+                     open_temporary_map(s, write_built, builder, &made.map);
     plb_map_builder_destroy(builder);
     succeeded = succeeded && trip->visit(trip->run, &made, trip->user);
     trip->visited++;
@@ -130,10 +129,10 @@ static bool visit_pairs(tour *trip, const char *folder, struct dirent **entries,
             continue;
         for (map += map < 0 || totals[1] > 1; role_in_pair(entries[map]->d_name) != 1;)
             map++;
-        recording files = {.map = path_in(folder, entries[map]->d_name),
-                           .drive = path_in(folder, entries[scan]->d_name)};
+        recording files = {.map = path_in(folder, entries[map]->d_name, ""),
+                           .drive = path_in(folder, entries[scan]->d_name, "")};
         if (totals[2] == 1)
-            files.poses = path_in(folder, "T_target_source.txt");
+            files.poses = path_in(folder, "T_target_source.txt", "");
         if (!visit_one(trip, NULL, &files))
             return false;
     }
@@ -141,8 +140,9 @@ static bool visit_pairs(tour *trip, const char *folder, struct dirent **entries,
 }
 
 static bool visit_folder(tour *trip, const char *folder, int depth) {
-    recording files = {path_in(folder, "map.pcd"), path_in(folder, "drive"), path_in(folder, "gps.txt"),
-                       path_in(folder, "truth/poses.txt"), path_in(folder, "truth/labels")};
+    recording files = {path_in(folder, "map.pcd", ""), path_in(folder, "drive", ""),
+                       path_in(folder, "gps.txt", ""), path_in(folder, "truth/poses.txt", ""),
+                       path_in(folder, "truth/labels", "")};
     if (exists(files.map.text) && exists(files.drive.text))
         return visit_one(trip, NULL, &files);
     struct dirent **entries;
@@ -152,7 +152,7 @@ static bool visit_folder(tour *trip, const char *folder, int depth) {
     bool succeeded = visit_pairs(trip, folder, entries, count);
     for (int n = 0; n < count; n++) {
         if (succeeded && depth == 0 && entries[n]->d_name[0] != '.')
-            succeeded = visit_folder(trip, path_in(folder, entries[n]->d_name).text, 1);
+            succeeded = visit_folder(trip, path_in(folder, entries[n]->d_name, "").text, 1);
         free(entries[n]);
     }
     free(entries);
@@ -182,7 +182,7 @@ bool for_each_sequence(bench *run, const simulation *plan, bool (*visit)(bench *
 }
 
 static bool read_labels(bench *run, sequence *from, const char *stem) {
-    char name[PATH_BYTES + 300];
+    char name[sizeof(path_name) + 300];
     snprintf(name, sizeof name, "%s/%s.label", from->label_folder, stem);
     FILE *stream = from->label_folder[0] ? fopen(name, "rbe") : NULL;
     if (!stream)

@@ -93,8 +93,7 @@ static plb_status make_images(plb_change_detector *detector, plb_scan *scan, con
     TRY(make_lattice(detector, scan, &lattice));
     scene->window = detector->view.window;
     scene->grid = lattice.grid;
-    pose_rotation_floats(&where->pose, scene->T_window_sensor.r);
-    scene->T_window_sensor.t = map_view_locate(&detector->view, &where->pose);
+    scene->T_window_sensor = map_view_motion(&detector->view, &where->pose);
     scene->surface_noise = (float)fmin(fmax(1.3 * where->rmse, 0.03), 0.3);
     scene->shift_sigma = largest_sigma(where->covariance, 0, 1);
     scene->turn_sigma = largest_sigma(where->covariance, 3, 0.1);
@@ -167,6 +166,7 @@ plb_status plb_change_detector_label(plb_change_detector *detector, plb_scan *sc
     pose.pose = pose_normalized(&pose.pose);
     double start = monotonic_milliseconds();
     detector->last_grid = (pixel_grid){0};
+    detector->last.scan = NULL;
     if (!ARRAY_RESIZE(&detector->labels, plb_scan_length(scan)))
         return FAIL_MEMORY(context);
 
@@ -191,6 +191,8 @@ plb_status plb_change_detector_label(plb_change_detector *detector, plb_scan *sc
                         .image_width = job.scene.grid.width,
                         .image_height = job.scene.grid.height};
     count_labels(&ours);
+    detector->last =
+        (labelled_scan){scan, scan->filling, pose.status == PLB_POSE_OK, pose.pose, ours.changed};
     context_take_timings(context, ours.stage_ms);
     ours.total_ms = monotonic_milliseconds() - start;
     sized_write(changes, &ours);

@@ -21,6 +21,15 @@ typedef enum {
     BUFFER_COUNT
 } detector_buffer;
 
+/* Of the last call, if it succeeded. */
+typedef struct {
+    const plb_scan *scan;
+    unsigned filling;
+    bool is_verified;
+    plb_pose pose;
+    size_t changed;
+} labelled_scan;
+
 struct plb_change_detector {
     plb_context *context;
     plb_change_options options;
@@ -28,6 +37,7 @@ struct plb_change_detector {
     bool has_named_sensor;
     lattice_plan plan;
     pixel_grid last_grid; /* empty if the last call made no images */
+    labelled_scan last;
     device_buffer buffers[BUFFER_COUNT];
     ARRAY(uint32_t) labels;
     byte_array fetched; /* host copies of the images */

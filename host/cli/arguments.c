@@ -49,8 +49,10 @@ static const option *find_option(const command_syntax *syntax, const char *word)
 }
 
 static int set_value(const command_syntax *syntax, const option *entry, const char *value) {
-    if (entry->text) {
-        *entry->text = value;
+    if (entry->list && entry->list->count == MOST_LISTED)
+        return wrong_call(syntax, "%s is given over %d times", entry->name, MOST_LISTED);
+    if (entry->text || entry->list) {
+        *(entry->list ? &entry->list->items[entry->list->count++] : entry->text) = value;
         return *value ? KEEP_GOING : wrong_call(syntax, "%s cannot be empty", entry->name);
     }
     if (entry->number) {
@@ -111,7 +113,7 @@ int parse_arguments(const command_syntax *syntax, int *count, char **words) {
     if (operands > syntax->most_operands)
         return wrong_call(syntax, "'%s' is one word too many", words[syntax->most_operands]);
     FOR_EACH_ENTRY(syntax) {
-        if (entry->is_required && !*entry->text)
+        if (entry->is_required && (entry->list ? !entry->list->count : !*entry->text))
             return wrong_call(syntax, "needs %s %s", entry->name, entry->value);
     }
     return KEEP_GOING;

@@ -12,13 +12,24 @@ enum {
     KEEP_GOING = -1
 };
 
-/* Exactly one of the four targets is set. A table ends with an entry that has no name. */
+enum {
+    MOST_LISTED = 256
+};
+
+/* The values of an option that may be repeated. */
+typedef struct {
+    const char *items[MOST_LISTED];
+    int count;
+} text_list;
+
+/* Exactly one of the five targets is set. A table ends with an entry that has no name. */
 typedef struct {
     const char *name;
     const char *value; /* in the help; for a choice, the words with | between them */
     const char *help;
     bool *flag;
     const char **text;
+    text_list *list;
     double *number;
     int *choice; /* the word's place among the choices */
     double least, most;
@@ -26,7 +37,7 @@ typedef struct {
 } option;
 
 enum {
-    MOST_OPTION_TABLES = 8
+    MOST_OPTION_TABLES = 10
 };
 
 typedef struct {

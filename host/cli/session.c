@@ -153,6 +153,19 @@ bool is_same_file(const char *a, const char *b) {
            first.st_ino == second.st_ino;
 }
 
+bool is_folder(const char *path) {
+    struct stat about;
+    return stat(path, &about) == 0 && S_ISDIR(about.st_mode);
+}
+
+path_name path_in(const char *folder, const char *stem, const char *ending) {
+    path_name joined;
+    if (snprintf(joined.text, sizeof joined.text, "%s%s%s%s", folder ? folder : "", folder ? "/" : "", stem,
+                 ending) < 0)
+        joined.text[0] = '\0';
+    return joined;
+}
+
 bool session_read_pose(session *s, const char *path, plb_pose *pose) {
     plb_pose_file *file = NULL;
     plb_fix fix = {.size = sizeof fix};
@@ -176,6 +189,8 @@ bool session_read_mount(session *s, plb_pose *mount) {
 }
 
 bool session_open_poses(session *s, const char *path) {
+    plb_pose_file_destroy(s->poses);
+    s->poses = NULL;
     plb_pose mount;
     if (s->mount && !session_read_mount(s, &mount))
         return false;

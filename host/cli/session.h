@@ -70,6 +70,15 @@ bool session_is_interrupted(session *s);
 void session_show_progress(session *s, size_t done, size_t total);
 
 bool is_same_file(const char *a, const char *b);
+bool is_folder(const char *path);
+
+/* One that is too long is cut to a length at which the system refuses it. */
+typedef struct {
+    char text[4200];
+} path_name;
+
+/* FOLDER/STEM + ENDING; `folder` may be NULL. */
+path_name path_in(const char *folder, const char *stem, const char *ending);
 
 /* Makes the next frame current. An unreadable frame is
  * reported and comes back empty, unless none is readable: that fails. */
@@ -102,9 +111,11 @@ void print_json_triple(const char *name, const double values[3]);
 int command_bench(int count, char **words);
 int command_convert(int count, char **words);
 int command_densify(int count, char **words);
+int command_detect(int count, char **words);
 int command_fuse(int count, char **words);
 int command_info(int count, char **words);
 int command_map_build(int count, char **words);
+int command_map_update(int count, char **words);
 int command_localize(int count, char **words);
 int command_odometry(int count, char **words);
 int command_register(int count, char **words);

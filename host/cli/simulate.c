@@ -2,7 +2,7 @@
 
 typedef struct {
     const char *folder;
-    double seed, frames, density;
+    double seed, frames, density, day, works;
     int scene, lidar;
     bool same_season, distorts, parks;
     plb_city_options options;
@@ -14,6 +14,8 @@ static bool simulate(session *s, simulate_call *call) {
     call->options.seed = (uint64_t)call->seed;
     call->options.scene = (plb_scene)call->scene;
     call->options.same_season = call->same_season;
+    call->options.day = (int)call->day;
+    call->options.works = (int)call->works;
     call->options.parks = call->parks;
     call->options.seconds = call->frames / 10;
     call->sweep.lidar = (plb_lidar)call->lidar;
@@ -47,6 +49,10 @@ int command_simulate(int count, char **words) {
         {"--noise", "M", "standard deviation of a range (default 0.02)", .number = &call.sweep.noise,
          .most = 1},
         {"--dropouts", "SHARE", "of returns lost (default 0.02)", .number = &call.sweep.dropouts, .most = 1},
+        {"--day", "N", "the same city with other traffic and GPS errors (default 0)", .number = &call.day,
+         .most = 1000, .is_whole = true},
+        {"--works", "N", "1 puts up kiosks and takes down poles since the survey; up to 10, more things",
+         .number = &call.works, .most = 10, .is_whole = true},
         {"--same-season", NULL, "leave the trees as they were at the survey", .flag = &call.same_season},
         {"--parked", NULL, "let the vehicle stand while the traffic moves", .flag = &call.parks},
         {"--distort", NULL, "let everything move during a scan; also writes drive.pcap",

@@ -152,6 +152,15 @@ plb_status draft_commit(plb_context *context, draft_file *draft) {
     return PLB_OK;
 }
 
+plb_status drafts_commit(plb_context *context, draft_file *drafts, size_t count) {
+    for (size_t n = 0; n < count; n++)
+        TRY(draft_close(context, &drafts[n]));
+    for (size_t n = 0; n < count; n++)
+        if (drafts[n].temporary.text[0])
+            TRY(draft_commit(context, &drafts[n]));
+    return PLB_OK;
+}
+
 void draft_discard(draft_file *draft) {
     if (draft->stream)
         fclose(draft->stream);

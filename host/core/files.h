@@ -45,6 +45,10 @@ plb_status draft_close(plb_context *context, draft_file *draft);
 
 /* Closes if need be, and renames. */
 plb_status draft_commit(plb_context *context, draft_file *draft);
+
+/* Closes all that were opened, and only then renames them. */
+plb_status drafts_commit(plb_context *context, draft_file *drafts, size_t count);
+
 void draft_discard(draft_file *draft);
 
 #endif

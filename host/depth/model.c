@@ -1,7 +1,5 @@
 #include "host/depth/model.h"
 
-#include <zlib.h>
-
 #include "host/core/embed.h"
 #include "host/core/files.h"
 
@@ -127,12 +125,7 @@ static plb_status add_layers(model_reader *reader) {
 static plb_status read_model(model_reader *reader) {
     static const char *const heads[HEAD_COUNT] = {"choice", "sigmoid", "sigmoid-skip"};
     const tensor_file *file = &reader->file;
-    const char *version = tensor_file_note(file, "plumbline_depth");
-    if (!version)
-        return REFUSE(reader, "%s", "not a depth model: its metadata has no plumbline_depth");
-    if (strcmp(version, MODEL_VERSION) != 0)
-        return REFUSE(reader, "a depth model of version %.20s, and this plumbline reads " MODEL_VERSION,
-                      version);
+    TRY(tensor_file_check_format(file, "plumbline_depth", MODEL_VERSION, "a depth model"));
     const char *head = tensor_file_note(file, "head");
     while (reader->model->head < HEAD_COUNT && !(head && strcmp(head, heads[reader->model->head]) == 0))
         reader->model->head++;
@@ -141,11 +134,7 @@ static plb_status read_model(model_reader *reader) {
     TRY(add_layers(reader));
     if (reader->used != tensor_file_count(file))
         return REFUSE(reader, "%d of its tensors belong to no layer", tensor_file_count(file) - reader->used);
-    char sum[16];
-    snprintf(sum, sizeof sum, "%08lx", crc32_z(0, file->data, file->data_bytes));
-    if (!tensor_file_note(file, "crc32") || strcmp(tensor_file_note(file, "crc32"), sum) != 0)
-        return REFUSE(reader, "%s", "damaged: the weights do not match the crc32 in its metadata");
-    return PLB_OK;
+    return tensor_file_check_sum(file);
 }
 
 plb_status depth_model_read(plb_context *context, const plb_densifier_options *options, depth_model *model) {

@@ -82,9 +82,6 @@ static inline void cloud_append_return(plb_cloud *cloud, vec3 at, float intensit
 /* Whether a file's name has the ending of a cloud format that a drive's folder may hold. */
 bool cloud_name_is_known(const char *path);
 
-/* Adds SemanticKITTI labels from their own file. */
-plb_status cloud_read_labels(plb_cloud *cloud, const char *path);
-
 plb_status kitti_bin_read(plb_cloud *cloud, const char *path);
 
 /* These parse the bytes in `cloud->file`. */

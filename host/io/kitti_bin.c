@@ -38,7 +38,8 @@ plb_status kitti_bin_read(plb_cloud *cloud, const char *path) {
     return with_file(cloud, path, read_points);
 }
 
-plb_status cloud_read_labels(plb_cloud *cloud, const char *path) {
+plb_status plb_cloud_read_labels(plb_cloud *cloud, const char *path) {
+    REQUIRE(cloud ? cloud->context : NULL, cloud && path);
     return with_file(cloud, path, read_labels);
 }
 

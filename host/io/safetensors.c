@@ -1,6 +1,7 @@
 #include "host/io/safetensors.h"
 
 #include <cJSON.h>
+#include <zlib.h>
 
 #define METADATA "__metadata__"
 #define REFUSE(file, format, ...) \
@@ -42,6 +43,24 @@ int tensor_file_count(const tensor_file *file) {
 const char *tensor_file_note(const tensor_file *file, const char *key) {
     const cJSON *notes = cJSON_GetObjectItemCaseSensitive(file->header, METADATA);
     return cJSON_IsObject(notes) ? cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(notes, key)) : NULL;
+}
+
+plb_status tensor_file_check_format(const tensor_file *file, const char *key, const char *version,
+                                    const char *kind) {
+    const char *found = tensor_file_note(file, key);
+    if (!found)
+        return REFUSE(file, "not %s: its metadata has no %s", kind, key);
+    return strcmp(found, version) == 0
+               ? PLB_OK
+               : REFUSE(file, "%s of version %.20s, and this plumbline reads %s", kind, found, version);
+}
+
+plb_status tensor_file_check_sum(const tensor_file *file) {
+    char sum[24];
+    snprintf(sum, sizeof sum, "%08lx", crc32_z(0, file->data, file->data_bytes));
+    if (!tensor_file_note(file, "crc32") || strcmp(tensor_file_note(file, "crc32"), sum) != 0)
+        return REFUSE(file, "%s", "damaged: the weights do not match the crc32 in its metadata");
+    return PLB_OK;
 }
 
 float tensor_value(const stored_tensor *tensor, size_t index) {

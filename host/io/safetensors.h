@@ -31,6 +31,13 @@ int tensor_file_count(const tensor_file *file);
 /* An entry of the metadata, or NULL. */
 const char *tensor_file_note(const tensor_file *file, const char *key);
 
+/* The metadata's entry `key` must hold this version; `kind`, such as "a depth model", is for the message. */
+plb_status tensor_file_check_format(const tensor_file *file, const char *key, const char *version,
+                                    const char *kind);
+
+/* Against the metadata's crc32. */
+plb_status tensor_file_check_sum(const tensor_file *file);
+
 /* It must be F32 or F16, with finite values. */
 plb_status tensor_file_find(const tensor_file *file, const char *name, stored_tensor *tensor);
 float tensor_value(const stored_tensor *tensor, size_t index);

@@ -55,6 +55,13 @@ tile_sections tile_sections_of(const tile_entry *entry);
 /* A view of the tile whose bytes are at `base`, which may be device memory. Its corner is zero. */
 map_tile tile_view_at(const tile_entry *entry, const unsigned char *base);
 
+/* In the map's frame. */
+static inline void tile_point_position(const tile_entry *entry, const map_point *point, double at[3]) {
+    at[0] = (double)entry->x * TILE_METRES + point->at.x;
+    at[1] = (double)entry->y * TILE_METRES + point->at.y;
+    at[2] = entry->z + point->at.z;
+}
+
 /* Whether every index in the tile is in bounds, and every coordinate sane. */
 bool tile_is_well_formed(const tile_entry *entry, const unsigned char *base);
 

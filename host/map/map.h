@@ -26,6 +26,9 @@ plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_e
 
 const map_landmark *map_tile_landmarks(const plb_map *map, const tile_entry *entry);
 
+/* Whether a square touches the area; NULL is everywhere. */
+bool area_meets(const plb_area *area, const double corner[2], double side);
+
 plb_box box_to_public(const object_box *box, const double origin[3]);
 
 #endif

@@ -1,5 +1,7 @@
 #include "host/map/view.h"
 
+#include "host/core/pose_math.h"
+
 #define FARTHEST_TILE_HEIGHT 1e5 /* metres above or below the pose; keeps window coordinates small */
 
 static int tile_index(double coordinate) {
@@ -9,6 +11,12 @@ static int tile_index(double coordinate) {
 vec3 map_view_locate(const map_view *view, const plb_pose *pose) {
     return vec3_make((float)(pose->m[3] - view->origin[0]), (float)(pose->m[7] - view->origin[1]),
                      (float)(pose->m[11] - view->origin[2]));
+}
+
+motion map_view_motion(const map_view *view, const plb_pose *pose) {
+    motion placed = {.t = map_view_locate(view, pose)};
+    pose_rotation_floats(pose, placed.r);
+    return placed;
 }
 
 plb_status map_view_move(plb_context *context, map_view *view, const plb_pose *pose, double radius) {

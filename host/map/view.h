@@ -26,6 +26,9 @@ plb_status map_view_move(plb_context *context, map_view *view, const plb_pose *p
 /* The position of a pose in the window frame. */
 vec3 map_view_locate(const map_view *view, const plb_pose *pose);
 
+/* T_window_sensor. */
+motion map_view_motion(const map_view *view, const plb_pose *pose);
+
 /* Puts the window's landmarks on the device, in the window frame. */
 plb_status map_view_upload_landmarks(plb_context *context, map_view *view, const map_landmark **landmarks,
                                      int *count);

@@ -5,7 +5,7 @@ _Static_assert((int)PLB_MAP_GROUND == (int)CLASS_GROUND && (int)PLB_MAP_VEGETATI
                    (int)PLB_MAP_LANDMARK == (int)CLASS_LANDMARK,
                "classes are numbered as the public ones");
 
-static bool area_meets(const plb_area *area, const double corner[2], double side) {
+bool area_meets(const plb_area *area, const double corner[2], double side) {
     return !area || (corner[0] + side >= area->min[0] && corner[0] <= area->max[0] &&
                      corner[1] + side >= area->min[1] && corner[1] <= area->max[1]);
 }

@@ -171,7 +171,22 @@ plb_status plb_map_builder_write(plb_map_builder *builder, const char *path) {
     REQUIRE(builder ? builder->context : NULL, builder && path);
     if (builder->filter)
         TRY(motion_filter_flush(builder->filter));
-    return map_write(builder->context, &builder->store, builder->crs, path, &builder->counts.strays);
+    draft_file draft;
+    TRY(draft_open(builder->context, path, &draft));
+    map_writer writer = map_writer_start(&draft);
+    const voxel_tile **tiles = malloc((builder->store.tiles.count + 1) * sizeof(voxel_tile *));
+    for (size_t n = 0; tiles && n < builder->store.tiles.count; n++)
+        tiles[n] = &builder->store.tiles.items[n];
+    plb_status status = tiles && map_writer_bake(&writer, &builder->store, tiles, builder->store.tiles.count,
+                                                 builder->context->threads)
+                            ? map_writer_finish(builder->context, &writer, builder->crs)
+                            : FAIL(builder->context, PLB_ERROR_MEMORY, "%s: out of memory", path);
+    status = status == PLB_OK ? draft_commit(builder->context, &draft) : status;
+    builder->counts.strays = writer.strays;
+    draft_discard(&draft);
+    map_writer_free(&writer);
+    free(tiles);
+    return status;
 }
 
 void plb_map_builder_count(const plb_map_builder *builder, plb_map_builder_counts *counts) {

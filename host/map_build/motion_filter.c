@@ -5,21 +5,19 @@
 
 #include "host/core/array.h"
 #include "host/core/pose_math.h"
+#include "host/map_build/witness.h"
 #include "host/scan/scan.h"
 
 #define WITNESS_METRES 1.5 /* a scan is a witness after so much driving, or after so many scans */
 #define STANDSTILL 0.3     /* metres; other scans add nothing so near the last */
-#define ROW_DEGREES 0.4F
+
 #define HIGHEST_TRAFFIC 4.0F
 
 enum {
     WITNESS_SCANS = 5,
     WITNESS_REACH = 8, /* on each side of a scan */
     WITNESSES = 2 * WITNESS_REACH + 1,
-    MOST_WAITING = 8 * WITNESS_SCANS + WITNESS_SCANS + 1,
-    IMAGE_COLUMNS = 720,
-    IMAGE_ROWS = 226,
-    BEAM_GAP = 6 /* rows between two beams, at most */
+    MOST_WAITING = 8 * WITNESS_SCANS + WITNESS_SCANS + 1
 };
 
 typedef struct {
@@ -34,12 +32,6 @@ typedef struct {
     size_t witness; /* the number of the last one before it, or its own */
 } waiting_scan;
 
-/* Ranges are in centimetres, and 0 where nothing is known. */
-typedef struct {
-    plb_pose T_sensor_map;
-    uint16_t clear[IMAGE_ROWS][IMAGE_COLUMNS]; /* the least range of the rays around a direction */
-} witness;
-
 struct motion_filter {
     plb_context *context;
     point_sink sink;
@@ -51,7 +43,7 @@ struct motion_filter {
     size_t witness_count;
     int scans_since_witness;
     plb_pose witness_pose, last_pose;
-    uint16_t nearest[IMAGE_ROWS][IMAGE_COLUMNS];
+    witness_image nearest;
     ARRAY(int32_t) objects;
     ARRAY(uint8_t) kinds;
     ARRAY(float) heights;
@@ -83,44 +75,12 @@ bool motion_filter_add_point(motion_filter *filter, const double point[3], uint8
     return ARRAY_PUSH(&filter->waiting[filter->end % MOST_WAITING].points, held);
 }
 
-/* False above and below the image. */
-static bool pixel_of(vec3 p, int *row, int *column) {
-    *column = min_int((int)((angle_of(p.y, p.x) + PI_F) * (IMAGE_COLUMNS / (2 * PI_F))), IMAGE_COLUMNS - 1);
-    *row = floor_int(angle_of(p.z, sqrtf(p.x * p.x + p.y * p.y)) / (ROW_DEGREES * (float)DEGREE)) +
-           IMAGE_ROWS / 2;
-    return *row >= 0 && *row < IMAGE_ROWS;
-}
-
-/* The nearest beam above or below, in the three columns around; 0 if there is none. */
-static int beam_beside(const motion_filter *filter, int row, int column, int step) {
-    int least = INT32_MAX;
-    for (int gap = 0; gap <= BEAM_GAP && row >= 0 && row < IMAGE_ROWS && (gap < 2 || least == INT32_MAX);
-         gap++, row += step)
-        for (int aside = IMAGE_COLUMNS - 1; aside <= IMAGE_COLUMNS + 1; aside++) {
-            int range = filter->nearest[row][(column + aside) % IMAGE_COLUMNS];
-            least = range ? min_int(least, range) : least;
-        }
-    return least == INT32_MAX ? 0 : least;
-}
-
 static void add_witness(motion_filter *filter, const waiting_scan *scan) {
-    witness *made = &filter->witnesses[filter->witness_count++ % WITNESSES];
-    made->T_sensor_map = plb_pose_inverse(&scan->pose);
-    memset(filter->nearest, 0, sizeof filter->nearest);
-    for (const held_point *point = scan->points.items; point < scan->points.items + scan->points.count;
-         point++) {
-        int row;
-        int column;
-        uint16_t range = (uint16_t)clamp_float(100 * vec3_length(point->at), 1, UINT16_MAX);
-        if (pixel_of(point->at, &row, &column) &&
-            (!filter->nearest[row][column] || range < filter->nearest[row][column]))
-            filter->nearest[row][column] = range;
-    }
-#pragma omp parallel for num_threads(filter->context->threads) schedule(static, 8)
-    for (int row = 0; row < IMAGE_ROWS; row++)
-        for (int column = 0; column < IMAGE_COLUMNS; column++)
-            made->clear[row][column] =
-                (uint16_t)min_int(beam_beside(filter, row, column, 1), beam_beside(filter, row, column, -1));
+    memset(&filter->nearest, 0, sizeof filter->nearest);
+    for (size_t i = 0; i < scan->points.count; i++)
+        witness_add_point(&filter->nearest, scan->points.items[i].at);
+    witness_make(&filter->witnesses[filter->witness_count++ % WITNESSES], &filter->nearest, &scan->pose,
+                 filter->context->threads);
     filter->witness_pose = scan->pose;
     filter->scans_since_witness = 0;
 }
@@ -142,13 +102,8 @@ static void hear_witnesses(const motion_filter *filter, waiting_scan *scan) {
         bool may_be_traffic =
             filter->kinds.items[i] == PLB_POINT_RAISED && filter->heights.items[i] < HIGHEST_TRAFFIC;
         int needed = count > 3 ? 2 : 1;
-        for (int n = 0; may_be_traffic && needed && n < count; n++) {
-            int row;
-            int column;
-            vec3 p = motion_apply(&views[n], point->at);
-            needed -=
-                pixel_of(p, &row, &column) && (float)heard[n]->clear[row][column] > 101 * vec3_length(p) + 30;
-        }
+        for (int n = 0; may_be_traffic && needed && n < count; n++)
+            needed -= witness_hear(heard[n], motion_apply(&views[n], point->at)) == TESTIMONY_SEEN_THROUGH;
         point->verdict = (int8_t)(may_be_traffic ? !needed : -1);
     }
 }

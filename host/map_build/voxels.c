@@ -107,6 +107,7 @@ void voxel_store_free(voxel_store *store) {
     for (size_t n = 0; n < store->tiles.count; n++)
         free(store->tiles.items[n].slots);
     free(store->tiles.items);
+    *store = (voxel_store){0};
 }
 
 void voxel_centroid(const voxel *cell, double centroid[3]) {

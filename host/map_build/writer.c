@@ -1,6 +1,5 @@
 #include "host/map_build/writer.h"
 
-#include "host/core/files.h"
 #include "host/map_build/bakery.h"
 
 /* A tile costs 100 kB whatever it holds, and fewer voxels than this are outliers. */
@@ -8,57 +7,63 @@ enum {
     FEWEST_TILE_VOXELS = 10
 };
 
-typedef struct {
-    draft_file draft;
-    map_header header;
-    long double sums[3];
-    ARRAY(tile_entry) directory;
-} map_writer;
+map_writer map_writer_start(draft_file *draft) {
+    map_writer writer = {draft, .header.directory_offset = sizeof(map_header)};
+    fwrite(&(map_header){0}, sizeof(map_header), 1, draft->stream); /* holds the place */
+    return writer;
+}
 
-static void count_points(map_writer *writer, const bakery *oven) {
+void map_writer_free(map_writer *writer) {
+    free(writer->directory.items);
+}
+
+static void count_points(map_writer *writer, const tile_entry *entry, const unsigned char *bytes) {
     map_header *header = &writer->header;
-    const map_layer layer = tile_view_at(&oven->entry, oven->bytes.items).layers[LAYER_DETAIL];
+    const map_layer layer = tile_view_at(entry, bytes).layers[LAYER_DETAIL];
     for (const map_point *point = layer.points; point < layer.points + layer.point_count; point++) {
-        const double at[3] = {(double)oven->entry.x * TILE_METRES + point->at.x,
-                              (double)oven->entry.y * TILE_METRES + point->at.y, oven->entry.z + point->at.z};
+        double at[3];
+        tile_point_position(entry, point, at);
         for (int axis = 0; axis < 3; axis++) {
-            header->min[axis] = header->points ? fmin(header->min[axis], at[axis]) : at[axis];
-            header->max[axis] = header->points ? fmax(header->max[axis], at[axis]) : at[axis];
+            header->min[axis] = header->points && header->min[axis] < at[axis] ? header->min[axis] : at[axis];
+            header->max[axis] = header->points && header->max[axis] > at[axis] ? header->max[axis] : at[axis];
             writer->sums[axis] += at[axis];
         }
         header->points++;
         header->ground_points += point_class(point) == CLASS_GROUND;
         header->vegetation_points += point_class(point) == CLASS_VEGETATION;
     }
-    header->landmarks += oven->entry.landmark_count;
+    header->landmarks += entry->landmark_count;
 }
 
-static bool append_tile(map_writer *writer, const bakery *oven) {
-    tile_entry entry = oven->entry;
-    entry.offset = writer->header.directory_offset;
-    writer->header.directory_offset += oven->bytes.count;
-    count_points(writer, oven);
-    fwrite(oven->bytes.items, 1, oven->bytes.count, writer->draft.stream);
-    return ARRAY_PUSH(&writer->directory, entry);
+bool map_writer_append(map_writer *writer, const tile_entry *entry, const unsigned char *bytes) {
+    tile_entry placed = *entry;
+    size_t count = tile_sections_of(entry).bytes;
+    placed.offset = writer->header.directory_offset;
+    writer->header.directory_offset += count;
+    count_points(writer, entry, bytes);
+    fwrite(bytes, 1, count, writer->draft->stream);
+    return ARRAY_PUSH(&writer->directory, placed);
 }
 
-/* False when memory is short. A failed write shows when the draft is closed. */
-static bool write_tiles(map_writer *writer, const voxel_store *store, int threads) {
+bool map_writer_bake(map_writer *writer, const voxel_store *store, const voxel_tile *const *tiles,
+                     size_t count, int threads) {
     int stopped = 0;
     bool has_memory = true;
+    for (size_t n = 0; n < count; n++)
+        writer->strays += tiles[n]->count < FEWEST_TILE_VOXELS ? tiles[n]->count : 0;
 #pragma omp parallel num_threads(threads)
     {
         bakery *oven = bakery_create();
 #pragma omp for ordered schedule(dynamic)
-        for (size_t n = 0; n < store->tiles.count; n++) {
-            if (store->tiles.items[n].count < FEWEST_TILE_VOXELS ||
-                __atomic_load_n(&stopped, __ATOMIC_RELAXED))
+        for (size_t n = 0; n < count; n++) {
+            if (tiles[n]->count < FEWEST_TILE_VOXELS || __atomic_load_n(&stopped, __ATOMIC_RELAXED))
                 continue;
-            bool baked = oven && bakery_bake(oven, store, &store->tiles.items[n]);
+            bool baked = oven && bakery_bake(oven, store, tiles[n]);
 #pragma omp ordered
             {
-                has_memory = has_memory && baked && append_tile(writer, oven);
-                __atomic_store_n(&stopped, !has_memory || ferror(writer->draft.stream), __ATOMIC_RELAXED);
+                has_memory =
+                    has_memory && baked && map_writer_append(writer, &oven->entry, oven->bytes.items);
+                __atomic_store_n(&stopped, !has_memory || ferror(writer->draft->stream), __ATOMIC_RELAXED);
             }
         }
         bakery_destroy(oven);
@@ -66,15 +71,10 @@ static bool write_tiles(map_writer *writer, const voxel_store *store, int thread
     return has_memory;
 }
 
-static plb_status write_all(plb_context *context, map_writer *writer, const voxel_store *store,
-                            const char *crs, const char *path) {
-    TRY(draft_open(context, path, &writer->draft));
-    FILE *stream = writer->draft.stream;
+plb_status map_writer_finish(plb_context *context, map_writer *writer, const char *crs) {
+    FILE *stream = writer->draft->stream;
+    const char *path = writer->draft->path.text;
     map_header *header = &writer->header;
-    fwrite(header, sizeof *header, 1, stream); /* holds the place */
-    header->directory_offset = sizeof *header;
-    if (!write_tiles(writer, store, context->threads))
-        return FAIL(context, PLB_ERROR_MEMORY, "%s: out of memory", path);
     if (!header->points)
         return FAIL(context, PLB_ERROR_FORMAT, "%s: the input has too few usable points for a map", path);
 
@@ -83,12 +83,13 @@ static plb_status write_all(plb_context *context, map_writer *writer, const voxe
     header->note_bytes = crs ? strlen("crs=") + strlen(crs) + 1 : 0;
     if (!ARRAY_RESERVE(&writer->directory, entries + header->note_bytes / sizeof(tile_entry) + 1))
         return FAIL_MEMORY(context);
+    qsort(writer->directory.items, entries, sizeof(tile_entry), tile_entry_compare);
     snprintf((char *)(writer->directory.items + entries), header->note_bytes, "crs=%s", crs ? crs : "");
     size_t directory_bytes = entries * sizeof(tile_entry) + header->note_bytes;
     fwrite(writer->directory.items, 1, directory_bytes, stream);
     memcpy(header->magic, MAP_MAGIC, sizeof header->magic);
     header->version = MAP_VERSION;
-    header->tile_count = (uint32_t)writer->directory.count;
+    header->tile_count = (uint32_t)entries;
     header->file_bytes = header->directory_offset + directory_bytes;
     header->directory_checksum = map_checksum(writer->directory.items, directory_bytes);
     for (int axis = 0; axis < 3; axis++)
@@ -97,17 +98,5 @@ static plb_status write_all(plb_context *context, map_writer *writer, const voxe
     if (fseek(stream, 0, SEEK_SET) != 0)
         return FAIL_ERRNO(context, path, "write");
     fwrite(header, sizeof *header, 1, stream);
-    return draft_commit(context, &writer->draft);
-}
-
-plb_status map_write(plb_context *context, const voxel_store *store, const char *crs, const char *path,
-                     uint64_t *strays) {
-    *strays = 0;
-    for (size_t n = 0; n < store->tiles.count; n++)
-        *strays += store->tiles.items[n].count < FEWEST_TILE_VOXELS ? store->tiles.items[n].count : 0;
-    map_writer writer = {0};
-    plb_status status = write_all(context, &writer, store, crs, path);
-    draft_discard(&writer.draft);
-    free(writer.directory.items);
-    return status;
+    return PLB_OK;
 }

@@ -1,11 +1,29 @@
-/* Bakes every tile, on all threads, and writes the map file. */
+/* Writes a map's file, tile by tile and in any order. A failed write shows when the draft is closed. */
 #ifndef HOST_MAP_BUILD_WRITER_H
 #define HOST_MAP_BUILD_WRITER_H
 
+#include "host/core/files.h"
+#include "host/map/format.h"
 #include "host/map_build/voxels.h"
 
-/* Sets `strays` to the voxels that it left out. `crs` may be NULL. */
-plb_status map_write(plb_context *context, const voxel_store *store, const char *crs, const char *path,
-                     uint64_t *strays);
+typedef struct {
+    draft_file *draft;
+    map_header header;
+    long double sums[3];
+    ARRAY(tile_entry) directory;
+    uint64_t strays; /* voxels dropped with their nearly empty tiles */
+} map_writer;
+
+/* The draft must be open. */
+map_writer map_writer_start(draft_file *draft);
+void map_writer_free(map_writer *writer);
+
+/* These two are false when memory is short. The store must hold the halo of the tiles that are baked. */
+bool map_writer_append(map_writer *writer, const tile_entry *entry, const unsigned char *bytes);
+bool map_writer_bake(map_writer *writer, const voxel_store *store, const voxel_tile *const *tiles,
+                     size_t count, int threads);
+
+/* Leaves the draft open. */
+plb_status map_writer_finish(plb_context *context, map_writer *writer, const char *crs);
 
 #endif

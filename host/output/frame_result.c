@@ -1,11 +1,26 @@
 #include "host/output/frame_result.h"
 
+#include "host/camera/camera.h"
 #include "host/core/plain_locale.h"
 #include "host/core/points.h"
 #include "host/core/pose_math.h"
+#include "host/detect/boxes.h"
 
 void plb_frame_result_init(plb_frame_result *result, size_t size) {
     sized_init(result, size, &(plb_frame_result){0}, sizeof *result);
+}
+
+static plb_status accept_objects(plb_context *context, const plb_frame_result *given, frame_result *ours) {
+    REQUIRE(context, is_null_or_sized(given->objects));
+    ours->has_objects = given->objects != NULL;
+    ours->objects.size = sizeof ours->objects;
+    ours->true_labels = given->true_labels;
+    ours->object_detector = given->true_labels ? given->object_detector : NULL;
+    sized_read(&ours->objects, given->objects);
+    REQUIRE(context, ours->objects.objects || !ours->objects.count);
+    for (size_t n = 0; n < ours->objects.count; n++)
+        REQUIRE(context, !box_fault(&ours->objects.objects[n]));
+    return camera_accept(context, "the camera", given->camera, &ours->camera);
 }
 
 plb_status frame_result_accept(plb_context *context, const plb_frame_result *theirs, frame_result *ours) {
@@ -28,9 +43,10 @@ plb_status frame_result_accept(plb_context *context, const plb_frame_result *the
     REQUIRE(context, ours->frame.name && pose_is_rigid(&ours->answer.pose));
     REQUIRE(context, (unsigned)ours->answer.status <= PLB_POSE_PREDICTED);
     REQUIRE(context, ours->changes.labels || !ours->changes.count);
+    TRY(accept_objects(context, &given, ours));
     for (int stage = 0; stage < PLB_MAX_STAGES; stage++)
-        ours->answer.stage_ms[stage] += ours->changes.stage_ms[stage];
-    ours->answer.total_ms += ours->changes.total_ms;
+        ours->answer.stage_ms[stage] += ours->changes.stage_ms[stage] + ours->objects.stage_ms[stage];
+    ours->answer.total_ms += ours->changes.total_ms + ours->objects.total_ms;
     return given.points ? points_accept(context, given.points, &ours->points) : PLB_OK;
 }
 

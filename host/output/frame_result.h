@@ -14,6 +14,11 @@ typedef struct {
     plb_changes changes;
     plb_points points; /* empty if not given */
     plb_change_detector *detector;
+    bool has_objects;
+    plb_objects objects;
+    plb_camera camera;
+    plb_object_detector *object_detector; /* NULL without true labels */
+    const uint32_t *true_labels;
 } frame_result;
 
 plb_status frame_result_accept(plb_context *context, const plb_frame_result *theirs, frame_result *ours);

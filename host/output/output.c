@@ -1,5 +1,6 @@
 #include "host/core/draft_folder.h"
 #include "host/core/plain_locale.h"
+#include "host/output/object_files.h"
 #include "host/report/report.h"
 
 typedef enum {
@@ -7,6 +8,9 @@ typedef enum {
     FILE_TUM,
     FILE_ANSWERS,
     FILE_REPORT,
+    FILE_OBJECTS, /* these two are opened by the first frame that has some */
+    FILE_BLOBS,
+
     FILE_COUNT
 } output_file;
 
@@ -15,6 +19,7 @@ struct plb_output {
     path_text folder;
     draft_file files[FILE_COUNT];
     draft_folder labels; /* opened by the first frame that has some */
+    draft_folder objects[OBJECT_FOLDERS];
     drive_report *report;
     bool is_finished;
 };
@@ -23,15 +28,21 @@ void plb_output_options_init(plb_output_options *options, size_t size) {
     sized_init(options, size, &(plb_output_options){.report = 1}, sizeof *options);
 }
 
+static plb_status open_file(plb_output *output, output_file file) {
+    static const char *const names[FILE_COUNT] = {"poses.txt",   "poses.tum",     "frames.jsonl",
+                                                  "report.html", "objects.jsonl", "blobs.txt"};
+    if (output->files[file].stream)
+        return PLB_OK;
+    path_text path;
+    TRY(path_format(output->context, &path, "%s/%s", output->folder.text, names[file]));
+    return draft_open(output->context, path.text, &output->files[file]);
+}
+
 static plb_status open_files(plb_output *output, const char *folder, const plb_output_options *options) {
-    static const char *const names[FILE_COUNT] = {"poses.txt", "poses.tum", "frames.jsonl", "report.html"};
     TRY(path_format(output->context, &output->folder, "%s", folder));
     TRY(folder_create(output->context, folder));
-    for (int file = 0; file < (options->report ? FILE_COUNT : FILE_REPORT); file++) {
-        path_text path;
-        TRY(path_format(output->context, &path, "%s/%s", folder, names[file]));
-        TRY(draft_open(output->context, path.text, &output->files[file]));
-    }
+    for (output_file file = 0; file <= (options->report ? FILE_REPORT : FILE_ANSWERS); file++)
+        TRY(open_file(output, file));
     return options->report ? report_create(output->context, options->map, options->title, &output->report)
                            : PLB_OK;
 }
@@ -64,6 +75,17 @@ static plb_status write_labels(plb_output *output, const frame_result *result) {
                               result->changes.labels, result->changes.count * sizeof(uint32_t));
 }
 
+static plb_status write_objects(plb_output *output, const frame_result *result) {
+    TRY(open_file(output, FILE_OBJECTS));
+    object_lines_print(result, output->files[FILE_OBJECTS].stream);
+    if (result->object_detector) {
+        TRY(open_file(output, FILE_BLOBS));
+        TRY(plb_object_detector_print_blobs(result->object_detector, result->true_labels,
+                                            output->files[FILE_BLOBS].stream));
+    }
+    return object_files_write(output->context, output->folder.text, output->objects, result);
+}
+
 plb_status plb_output_add(plb_output *output, const plb_frame_result *result) {
     REQUIRE(output ? output->context : NULL, output && !output->is_finished);
     frame_result ours;
@@ -74,9 +96,11 @@ plb_status plb_output_add(plb_output *output, const plb_frame_result *result) {
     frame_result_print_kitti(&ours, output->files[FILE_KITTI].stream);
     frame_result_print_tum(&ours, output->files[FILE_TUM].stream);
     frame_result_print_json(&ours, output->files[FILE_ANSWERS].stream);
+    plb_status status = ours.has_objects ? write_objects(output, &ours) : PLB_OK;
     plain_locale_leave(previous);
-    for (int file = 0; file < FILE_REPORT; file++)
-        if (ferror(output->files[file].stream))
+    TRY(status);
+    for (int file = 0; file < FILE_COUNT; file++)
+        if (output->files[file].stream && ferror(output->files[file].stream))
             return FAIL_ERRNO(output->context, output->files[file].path.text, "write");
     return output->report ? report_add(output->report, &ours) : PLB_OK;
 }
@@ -90,13 +114,12 @@ plb_status plb_output_finish(plb_output *output) {
         plain_locale_leave(previous);
         TRY(status);
     }
-    int files = output->report ? FILE_COUNT : FILE_REPORT;
-    for (int file = 0; file < files; file++)
+    for (int file = 0; file < FILE_COUNT; file++)
         TRY(draft_close(output->context, &output->files[file]));
     TRY(draft_folder_commit(output->context, &output->labels));
-    for (int file = 0; file < files; file++)
-        TRY(draft_commit(output->context, &output->files[file]));
-    return PLB_OK;
+    for (int folder = 0; folder < OBJECT_FOLDERS; folder++)
+        TRY(draft_folder_commit(output->context, &output->objects[folder]));
+    return drafts_commit(output->context, output->files, FILE_COUNT);
 }
 
 void plb_output_destroy(plb_output *output) {
@@ -105,6 +128,8 @@ void plb_output_destroy(plb_output *output) {
     for (int file = 0; file < FILE_COUNT; file++)
         draft_discard(&output->files[file]);
     draft_folder_discard(&output->labels);
+    for (int folder = 0; folder < OBJECT_FOLDERS; folder++)
+        draft_folder_discard(&output->objects[folder]);
     report_destroy(output->report);
     free(output);
 }

@@ -138,7 +138,7 @@ static plb_status read_scan(plb_drive *drive, size_t index, plb_cloud *cloud) {
         return PLB_OK;
     TRY(path_format(cloud->context, &path, "%s/labels/%.*s.label", drive->path.text,
                     (int)name_stem_length(name), name));
-    return cloud_read_labels(cloud, path.text);
+    return plb_cloud_read_labels(cloud, path.text);
 }
 
 plb_status folder_open(plb_drive *drive) {

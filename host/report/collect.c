@@ -61,5 +61,8 @@ plb_status report_add(drive_report *report, const frame_result *result) {
         if (!ARRAY_PUSH(&report->problems, problem))
             return FAIL_MEMORY(report->context);
     }
+    report->has_objects |= result->has_objects;
+    for (size_t n = 0; n < result->objects.count; n++)
+        report->objects[result->objects.objects[n].origin][result->objects.objects[n].kind]++;
     return keep_pictures(report, result);
 }

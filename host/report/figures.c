@@ -5,8 +5,7 @@
 #define STRAY_GPS 100.0   /* a fix farther than this from the track does not widen the view */
 
 enum {
-    FIGURE_WIDTH = 1400,
-    MOST_TRACK_HEIGHT = 900,
+
     MOST_MARKS = 1400
 };
 
@@ -15,37 +14,22 @@ const char *status_colour(plb_pose_status status) {
     return colours[status];
 }
 
-static void include(plb_area *area, const double position[2]) {
-    for (int axis = 0; axis < 2; axis++) {
-        area->min[axis] = fmin(area->min[axis], position[axis] - TRACK_MARGIN);
-        area->max[axis] = fmax(area->max[axis], position[axis] + TRACK_MARGIN);
-    }
-}
-
 /* Lost frames count only if there are no others: their poses may be anywhere. */
 static plb_area track_area(const drive_report *report) {
-    plb_area area = {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}};
+    plb_area area = area_empty();
     for (int pass = 0; pass < 2 && area.min[0] > area.max[0]; pass++)
         for (size_t n = 0; n < report->frames.count; n++) {
             const frame_record *frame = &report->frames.items[n];
             if (frame->status == PLB_POSE_LOST && pass == 0)
                 continue;
-            include(&area, frame->position);
+            area_include(&area, frame->position, TRACK_MARGIN);
             if (frame->has_gps &&
                 hypot(frame->gps[0] - frame->position[0], frame->gps[1] - frame->position[1]) < STRAY_GPS)
-                include(&area, frame->gps);
+                area_include(&area, frame->gps, TRACK_MARGIN);
         }
     if (area.min[0] > area.max[0])
-        include(&area, (double[]){0, 0});
+        area_include(&area, (double[]){0, 0}, TRACK_MARGIN);
     return area;
-}
-
-static double view_x(top_view_frame view, const double position[2]) {
-    return (position[0] - view.left) * view.pixels_per_metre;
-}
-
-static double view_y(top_view_frame view, const double position[2]) {
-    return (view.top - position[1]) * view.pixels_per_metre;
 }
 
 static void print_marks(const drive_report *report, top_view_frame view, FILE *stream) {
@@ -73,36 +57,13 @@ static void print_marks(const drive_report *report, top_view_frame view, FILE *s
     }
 }
 
-static void print_scale(top_view_frame view, int height, FILE *stream) {
-    double metres = pow(10, floor(log10(300 / view.pixels_per_metre)));
-    metres *= metres * view.pixels_per_metre < 60 ? 5 : 1;
-    fprintf(stream,
-            "<path stroke='#000' stroke-width='3' d='M20 %dh%.1f'/><text x='20' y='%d' font-size='16'>%g "
-            "m</text>\n",
-            height - 20, metres * view.pixels_per_metre, height - 28, metres);
-}
-
 plb_status report_print_track(const drive_report *report, FILE *stream) {
     plb_area area = track_area(report);
-    double scale =
-        fmin(FIGURE_WIDTH / (area.max[0] - area.min[0]), MOST_TRACK_HEIGHT / (area.max[1] - area.min[1]));
-    int height = max_int((int)((area.max[1] - area.min[1]) * scale), 200);
-    top_view_frame view = {(area.min[0] + area.max[0] - FIGURE_WIDTH / scale) / 2,
-                           (area.min[1] + area.max[1] + height / scale) / 2, scale};
-    picture map = {0};
-    plb_status status = picture_reset(&map, FIGURE_WIDTH, height) ? report_draw_map(report, view, &map)
-                                                                  : FAIL_MEMORY(report->context);
-    fprintf(stream,
-            "<svg viewBox='0 0 %d %d' role='img' aria-label='The track from above'><image width='%d' href='",
-            FIGURE_WIDTH, height, FIGURE_WIDTH);
-    if (status == PLB_OK)
-        status = picture_print_url(report->context, &map, stream);
-    free(map.inks.items);
-    fputs("'/>\n", stream);
+    top_view_frame view;
+    TRY(map_figure_start(report->context, report->map, &area, "The track from above", &view, stream));
     print_marks(report, view, stream);
-    print_scale(view, height, stream);
     fputs("</svg>\n", stream);
-    return status;
+    return PLB_OK;
 }
 
 void report_print_timeline(const drive_report *report, FILE *stream) {

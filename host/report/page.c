@@ -33,6 +33,23 @@ static void print_problems(const drive_report *report, FILE *stream) {
     fputs("</table></details>\n", stream);
 }
 
+static void print_objects(const drive_report *report, FILE *stream) {
+    if (!report->has_objects)
+        return;
+    fputs("<h2>Objects</h2><p>Boxes over all frames. The views from above show them in these "
+          "colours.</p>\n<table><tr><th>",
+          stream);
+    for (plb_object_class kind = 0; kind <= PLB_OBJECT_CYCLIST; kind++)
+        fprintf(stream, "<th class='n'>%s", plb_object_class_name(kind));
+    for (plb_object_origin origin = 0; origin <= PLB_ORIGIN_RECOVERED; origin++) {
+        fprintf(stream, "\n<tr><td><i style='background:#%06x'></i>%s", ink_colour(INK_KEPT + origin),
+                plb_object_origin_name(origin));
+        for (plb_object_class kind = 0; kind <= PLB_OBJECT_CYCLIST; kind++)
+            fprintf(stream, "<td class='n'>%zu", report->objects[origin][kind]);
+    }
+    fputs("\n</table>\n", stream);
+}
+
 static plb_status print_snapshot(const drive_report *report, const snapshot *shot, FILE *stream) {
     fprintf(stream, "<h3>Frame %zu (", shot->index);
     html_print_text(shot->name, stream);
@@ -82,6 +99,7 @@ plb_status report_print(const drive_report *report, FILE *stream) {
     print_problems(report, stream);
     TRY(html_print_timings(report->context, report->frames.items, sizeof(frame_record), report->frames.count,
                            stream));
+    print_objects(report, stream);
     TRY(print_changes(report, stream));
     fputs("</html>\n", stream);
     return PLB_OK;

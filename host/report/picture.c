@@ -51,7 +51,8 @@ uint8_t ink_of_range(float metres) {
 
 uint32_t ink_colour(unsigned colour) {
     static const uint32_t fixed[INK_NEAREST] = {0xFFFFFF, 0xEEEEEA, 0xCADFC4, 0x9A9A9A, 0xD9CDB8,
-                                                0xB9A2D6, 0x3AA655, 0x2F62B5, 0xE5261F, 0x000000};
+                                                0xB9A2D6, 0x3AA655, 0x2F62B5, 0xE5261F, 0x202020,
+                                                0xF2A007, 0x00B0C8, 0x000000};
     static const uint32_t ramp[] = {0xFDE725, 0x5EC962, 0x21918C, 0x3B528B, 0x440154, 0x440154};
     if (colour < INK_NEAREST)
         return fixed[colour];

@@ -16,6 +16,9 @@ typedef enum {
     INK_SEASONAL,
     INK_UNCHANGED,
     INK_CHANGE,
+    INK_KEPT, /* these three as the origins of objects */
+    INK_REMOVED,
+    INK_RECOVERED,
     INK_SENSOR,
     INK_NEAREST /* the first of a ramp of ranges, which takes the rest of the palette */
 } ink;

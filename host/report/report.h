@@ -4,6 +4,7 @@
 
 #include "host/output/frame_result.h"
 #include "host/report/html.h"
+#include "host/report/map_picture.h"
 
 enum {
 
@@ -44,6 +45,8 @@ typedef struct {
     snapshot spread[SPREAD_SNAPSHOTS];
     frame_spread spreading;
     snapshot busiest;
+    bool has_objects;
+    size_t objects[PLB_ORIGIN_RECOVERED + 1][PLB_OBJECT_CYCLIST + 1];
     byte_array scratch;
 } drive_report;
 
@@ -51,15 +54,6 @@ plb_status report_create(plb_context *context, const plb_map *map, const char *t
 plb_status report_add(drive_report *report, const frame_result *result);
 plb_status report_print(const drive_report *report, FILE *stream);
 void report_destroy(drive_report *report);
-
-/* A north-up view of a rectangle of the map's frame. */
-typedef struct {
-    double left, top;
-    double pixels_per_metre;
-} top_view_frame;
-
-/* Draws the map, if there is one, into a blank picture. */
-plb_status report_draw_map(const drive_report *report, top_view_frame frame, picture *image);
 
 plb_status report_take_snapshot(drive_report *report, const frame_result *result, snapshot *shot);
 

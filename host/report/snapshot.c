@@ -1,6 +1,7 @@
-/* Pictures of the map, and of one frame's changes. */
+/* Pictures of one frame's changes and objects. */
 #include "host/core/points.h"
 #include "host/core/pose_math.h"
+#include "host/detect/boxes.h"
 #include "host/report/report.h"
 
 #define SNAPSHOT_REACH 32.0 /* metres on each side of the sensor */
@@ -9,50 +10,42 @@ enum {
     SNAPSHOT_PIXELS = 768
 };
 
-typedef struct {
-    top_view_frame frame;
-    picture *image;
-} canvas;
-
-static void dab_at(const canvas *on, const double position[3], int size, ink colour) {
-    picture_dab(on->image, (position[0] - on->frame.left) * on->frame.pixels_per_metre - 0.5 * (size - 1),
-                (on->frame.top - position[1]) * on->frame.pixels_per_metre - 0.5 * (size - 1), size, colour);
-}
-
-static void draw_map_point(void *user, const plb_map_point *point) {
-    const canvas *on = user;
-    bool is_ground = point->kind == PLB_MAP_GROUND;
-    ink colour = is_ground                           ? INK_MAP_GROUND
-                 : point->kind == PLB_MAP_VEGETATION ? INK_MAP_VEGETATION
-                                                     : INK_MAP_STRUCTURE;
-    dab_at(on, point->position, 1 + (int)(on->frame.pixels_per_metre * (is_ground ? 0.4 : 0.2)), colour);
-}
-
-plb_status report_draw_map(const drive_report *report, top_view_frame frame, picture *image) {
-    plb_area area = {{frame.left, frame.top - image->height / frame.pixels_per_metre},
-                     {frame.left + image->width / frame.pixels_per_metre, frame.top}};
-    if (!report->map)
-        return PLB_OK;
-    return plb_map_visit_points(report->context, report->map, &area, 1, draw_map_point,
-                                &(canvas){frame, image});
+static void draw_box(picture *image, top_view_frame view, const plb_object *object) {
+    static const int outline[] = {0, 1, 3, 2, 0};
+    plb_box box = object->box;
+    memcpy(box.centre, object->map_centre, sizeof box.centre);
+    box.yaw = object->map_yaw;
+    for (int side = 0; side < 4; side++) {
+        double from[3];
+        double to[3];
+        box_vertex(&box, outline[side], from);
+        box_vertex(&box, outline[side + 1], to);
+        int steps = 1 + (int)(box.extent[side % 2] * view.pixels_per_metre);
+        for (int step = 0; step < steps; step++)
+            top_view_dab(image, view,
+                         (double[]){from[0] + (to[0] - from[0]) * step / steps,
+                                    from[1] + (to[1] - from[1]) * step / steps},
+                         2, INK_KEPT + object->origin);
+    }
 }
 
 static plb_status draw_top_view(const drive_report *report, const frame_result *result, picture *image) {
     const plb_pose *pose = &result->answer.pose;
-    canvas on = {
-        {pose->m[3] - SNAPSHOT_REACH, pose->m[7] + SNAPSHOT_REACH, SNAPSHOT_PIXELS / (2 * SNAPSHOT_REACH)},
-        image};
+    top_view_frame view = {pose->m[3] - SNAPSHOT_REACH, pose->m[7] + SNAPSHOT_REACH,
+                           SNAPSHOT_PIXELS / (2 * SNAPSHOT_REACH)};
     if (!picture_reset(image, SNAPSHOT_PIXELS, SNAPSHOT_PIXELS))
         return FAIL_MEMORY(report->context);
-    TRY(report_draw_map(report, on.frame, image));
+    TRY(top_view_draw_map(report->context, report->map, view, image));
     for (size_t i = 0; i < result->points.count; i++) {
         double point[3];
         points_get(&result->points, i, point);
         pose_apply(pose, point, point);
         ink colour = ink_of_label(result->changes.labels[i]);
-        dab_at(&on, point, colour == INK_GROUND ? 1 : 2, colour);
+        top_view_dab(image, view, point, colour == INK_GROUND ? 1 : 2, colour);
     }
-    dab_at(&on, (double[]){pose->m[3], pose->m[7], 0}, 9, INK_SENSOR);
+    for (size_t n = 0; n < result->objects.count; n++)
+        draw_box(image, view, &result->objects.objects[n]);
+    top_view_dab(image, view, (double[]){pose->m[3], pose->m[7]}, 9, INK_SENSOR);
     return PLB_OK;
 }
 

@@ -44,6 +44,7 @@ void plb_scan_destroy(plb_scan *scan) {
 }
 
 static void forget(plb_scan *scan) {
+    scan->filling++;
     scan->view.count = 0;
     scan->times = NULL;
     scan->lift = 0;
@@ -134,6 +135,7 @@ void scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
                       moved + 2 * pitch, scan->lift};
     dev->calls->await_import(dev, scan->import);
     device_deskew(dev, &job);
+    scan->filling++;
     scan->view.x = job.x;
     scan->view.y = job.y;
     scan->view.z = job.z;

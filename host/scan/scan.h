@@ -17,7 +17,8 @@ struct plb_scan {
     plb_context *context;
     plb_scan_options options;
     scan_view view;
-    unsigned import; /* the device's number for it */
+    unsigned import;  /* the device's number for it */
+    unsigned filling; /* changes whenever its points do */
     scan_view as_imported;
     const float *times; /* on the device, or NULL */
     float lift;         /* deskewing also raises the beams by this angle */

@@ -54,6 +54,7 @@ static bool build(plb_city *city) {
     for (int index = 0; index < (int)city->streets.count && !city->lacks_memory; index++) {
         double walls[2];
         city_furnish(city, index, walls);
+        city_add_works(city, index);
         city_populate(city, index, walls);
         plan_survey(city, index);
     }
@@ -68,7 +69,8 @@ plb_status plb_city_create(plb_context *context, const plb_city_options *options
     plb_city_options chosen;
     plb_city_options_init(&chosen, sizeof chosen);
     sized_read(&chosen, options);
-    REQUIRE(context, (unsigned)chosen.scene <= PLB_SCENE_SQUARE);
+    REQUIRE(context, (unsigned)chosen.scene <= PLB_SCENE_SQUARE && chosen.day >= 0 && chosen.day <= 1000 &&
+                         chosen.works >= 0 && chosen.works <= 10);
     if (!(chosen.seconds >= 0 && chosen.seconds <= PLB_MAX_CITY_SECONDS && chosen.traffic >= 0 &&
           chosen.traffic <= 3))
         return FAIL(context, PLB_ERROR_ARGUMENT, "a city takes 0 to %g seconds, and traffic from 0 to 3",
@@ -95,6 +97,7 @@ void plb_city_destroy(plb_city *city) {
     free(city->streets.items);
     free(city->route.items);
     free(city->actors.items);
+    free(city->works.items);
     free(city->survey_parts.items);
     free(city->returns.items);
     free(city);
@@ -124,7 +127,7 @@ plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix) {
     plb_fix_init(&ours, sizeof ours);
     TRY(plb_city_pose(city, time, &ours.pose));
     REQUIRE(city->context, is_sized(fix));
-    random_stream random = random_branch(~city->options.seed, (uint64_t)llround(time * 1e3));
+    random_stream random = random_branch(~city_seed_of_day(city), (uint64_t)llround(time * 1e3));
     ours.pose = pose_turned(&ours.pose, random_between(&random, -60, 60) * DEGREE);
     ours.pose.m[3] += fmax(fmin(random_normal(&random, 3.9), 12), -12);
     ours.pose.m[7] += fmax(fmin(random_normal(&random, 3.9), 12), -12);

@@ -88,6 +88,11 @@ typedef struct {
     uint32_t label; /* 0 for no return */
 } lidar_return;
 
+typedef struct {
+    solid item;
+    epoch when; /* the only one that has it */
+} city_work;
+
 struct plb_city {
     plb_context *context;
     plb_city_options options;
@@ -97,12 +102,18 @@ struct plb_city {
     ARRAY(placement) route;
     ARRAY(actor) actors;
     ARRAY(survey_part) survey_parts;
+    ARRAY(city_work) works;
     world fixed[EPOCH_COUNT];
     world traffic;      /* of the last sweep */
     byte_array returns; /* of the last sweep or survey: a lidar_return for every ray */
 };
 
 #define CITY_PUSH(city, array, item) ((city)->lacks_memory |= !ARRAY_PUSH(array, item))
+
+/* For what differs from day to day. */
+static inline uint64_t city_seed_of_day(const plb_city *city) {
+    return city->options.seed + ((uint64_t)city->options.day << 52);
+}
 
 placement street_place(const street *way, double s, double y, double z);
 
@@ -116,6 +127,7 @@ plb_pose city_sensor_pose(const plb_city *city, double time);
 /* What stands on a street, and who uses it. `walls` takes the facades' y on the right and the left. */
 void city_furnish(plb_city *city, int index, double walls[2]);
 void city_populate(plb_city *city, int index, const double walls[2]);
+void city_add_works(plb_city *city, int index);
 void city_add_companions(plb_city *city);
 
 placement actor_place(const plb_city *city, const actor *who, double time);

@@ -66,7 +66,7 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
     vec3 directions[MOST_LASERS];
     lidar_aim(options->lidar, firing, time + offset, directions);
     random_stream random =
-        random_branch(city->options.seed + (uint64_t)llround(time * 1e6), (uint64_t)firing << 32);
+        random_branch(city_seed_of_day(city) + (uint64_t)llround(time * 1e6), (uint64_t)firing << 32);
     for (int laser = 0; laser < model.lasers; laser++) {
         ray beam = {{(float)pose.m[3], (float)pose.m[7], (float)pose.m[11]},
                     rotate(rotation, directions[laser]),

@@ -138,12 +138,12 @@ static void fill_lane(plb_city *city, int index, actor_kind kind, double y, doub
     }
 }
 
-void city_populate(plb_city *city, int index, const double walls[2]) {
+static void populate(plb_city *city, int index, const double walls[2], uint64_t seed) {
     const street *way = &city->streets.items[index];
     double traffic = city->options.traffic;
     if (way->is_crossing || traffic == 0)
         return;
-    random_stream random = random_branch(city->options.seed, 2000000 + (uint64_t)index);
+    random_stream random = random_branch(seed, 2000000 + (uint64_t)index);
     if (city->options.scene != PLB_SCENE_TRAM || index > 0)
         fill_lane(city, index, ACTOR_CAR, LANE, -random_between(&random, 6, 11), 28 / traffic, &random);
     for (int left = 0; left < 2 && way->kind != PLB_SCENE_TUNNEL; left++) {
@@ -156,8 +156,20 @@ void city_populate(plb_city *city, int index, const double walls[2]) {
     }
 }
 
+/* The survey has the same parked cars whatever the day. */
+void city_populate(plb_city *city, int index, const double walls[2]) {
+    size_t actors = city->actors.count;
+    populate(city, index, walls, city->options.seed);
+    if (!city->options.day)
+        return;
+    size_t surveyed = city->fixed[EPOCH_SURVEY].solids.count;
+    city->actors.count = actors;
+    populate(city, index, walls, city_seed_of_day(city));
+    city->fixed[EPOCH_SURVEY].solids.count = surveyed;
+}
+
 void city_add_companions(plb_city *city) {
-    random_stream random = random_branch(city->options.seed, 1);
+    random_stream random = random_branch(city_seed_of_day(city), 1);
     for (int ahead = -1; ahead <= 1; ahead += 2) {
         double seconds = ahead * random_between(&random, 2.2, 4.5);
         if (random_chance(&random, 0.5 * city->options.traffic) && (ahead > 0 || !city->options.parks))

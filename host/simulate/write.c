@@ -9,6 +9,8 @@ typedef enum {
     FILE_GPS,
     FILE_TIMES,
     FILE_TRUTH,
+    FILE_WORKS,
+
     FILE_CAPTURE,
     FILE_CALIBRATION,
     FILE_COUNT
@@ -32,8 +34,9 @@ typedef struct {
 } city_writer;
 
 static plb_status open_all(city_writer *writer, const char *folder) {
-    static const char *const files[FILE_COUNT] = {"map.pcd",         "gps.txt",    "drive/times.txt",
-                                                  "truth/poses.txt", "drive.pcap", "calibration.yaml"};
+    static const char *const files[FILE_COUNT] = {"map.pcd",         "gps.txt",         "drive/times.txt",
+                                                  "truth/poses.txt", "truth/works.txt", "drive.pcap",
+                                                  "calibration.yaml"};
     static const char *const folders[FOLDER_COUNT] = {"drive/velodyne", "truth/labels", "truth/boxes",
                                                       "truth/depth"};
     plb_context *context = writer->city->context;
@@ -88,6 +91,11 @@ static void print_pose(const plb_pose *pose, FILE *stream) {
         fprintf(stream, "%.9f%c", pose->m[k], k < 11 ? ' ' : '\n');
 }
 
+static void print_work(void *stream, const plb_box *box, int is_new) {
+    fprintf(stream, "%.3f %.3f %.3f %.3f %.3f %.3f %.4f %s\n", box->centre[0], box->centre[1], box->centre[2],
+            box->extent[0], box->extent[1], box->extent[2], box->yaw, is_new ? "added" : "removed");
+}
+
 static plb_status write_frame(city_writer *writer, int frame) {
     plb_context *context = writer->city->context;
     double time = frame * SWEEP_SECONDS;
@@ -126,6 +134,7 @@ static plb_status write_all(city_writer *writer, double density, const char *fol
     if (writer->file_count == FILE_COUNT)
         capture_print_calibration(writer->files[FILE_CALIBRATION].stream);
     TRY(write_map(writer, density));
+    TRY(plb_city_visit_works(writer->city, print_work, writer->files[FILE_WORKS].stream));
     for (int frame = 0; frame < max_int((int)lround(writer->city->options.seconds / SWEEP_SECONDS), 1);
          frame++)
         TRY(write_frame(writer, frame));

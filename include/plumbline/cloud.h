@@ -57,6 +57,9 @@ PLB_API void plb_cloud_destroy(plb_cloud *cloud);
 /* Replaces the cloud by a file's; docs/formats.md lists the formats. A failure leaves it empty. */
 PLB_API plb_status plb_cloud_read(plb_cloud *cloud, const char *path);
 
+/* Gives the cloud the labels of a SemanticKITTI .label file, which must have one for each record. */
+PLB_API plb_status plb_cloud_read_labels(plb_cloud *cloud, const char *path);
+
 /* Every record, finite or not, in file order. The cloud owns the view, until it is next filled. */
 PLB_API const plb_points *plb_cloud_points(const plb_cloud *cloud);
 

@@ -60,7 +60,8 @@ typedef enum {
     PLB_STAGE_NETWORK = 13,
     PLB_STAGE_LOCAL_MAP = 14,
     PLB_STAGE_RANSAC = 15,
-    PLB_STAGE_CLIP = 16
+    PLB_STAGE_CLIP = 16,
+    PLB_STAGE_DETECT = 17
 } plb_stage;
 
 #define PLB_MAX_STAGES 32

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "change.h"
+#include "objects.h"
 #include "pose_file.h"
 
 typedef struct plb_output plb_output;
@@ -27,6 +27,11 @@ typedef struct {
     const plb_changes *changes;
     const plb_points *points;      /* in host memory, for the report's pictures */
     plb_change_detector *detector; /* that made `changes`, for the same */
+    const plb_objects *objects;
+    const plb_camera *camera; /* in whose frame they are written as KITTI labels */
+    /* With these two, the blobs of the detector's last call go into blobs.txt, for training. */
+    plb_object_detector *object_detector;
+    const uint32_t *true_labels;
 } plb_frame_result;
 
 PLB_API void plb_output_options_init(plb_output_options *options, size_t size);

@@ -2,6 +2,7 @@
 #ifndef PLUMBLINE_PLUMBLINE_H
 #define PLUMBLINE_PLUMBLINE_H
 
+#include "camera.h"
 #include "change.h"
 #include "cloud.h"
 #include "context.h"
@@ -14,6 +15,8 @@
 #include "localize.h"
 #include "map.h"
 #include "map_builder.h"
+#include "map_update.h"
+#include "objects.h"
 #include "odometry.h"
 #include "output.h"
 #include "pose.h"

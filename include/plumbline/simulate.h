@@ -36,6 +36,9 @@ typedef struct {
     double traffic;  /* 0 is an empty street, 1 the default, 3 the most */
     int parks;       /* 1: the vehicle stands at its start, and only the traffic moves */
     int reserved;
+    int day;   /* each has its own traffic, parked cars and GPS errors */
+    int works; /* 1: kiosks have been put up since the survey, and poles taken down; up to 10: more, and other
+                  things */
 } plb_city_options;
 
 typedef struct {
@@ -74,6 +77,11 @@ PLB_API plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *optio
 PLB_API plb_status plb_city_visit_actors(const plb_city *city, double time,
                                          void (*visit)(void *user, const plb_box *box, uint32_t label),
                                          void *user);
+
+/* What has been put up, or taken down, in the map's frame. */
+PLB_API plb_status plb_city_visit_works(const plb_city *city,
+                                        void (*visit)(void *user, const plb_box *box, int is_new),
+                                        void *user);
 
 /* True ranges as a depth image, 0 for the sky. */
 PLB_API plb_status plb_city_depth(plb_city *city, double time, float ranges[PLB_DEPTH_SIDE * PLB_DEPTH_SIDE]);

@@ -110,8 +110,9 @@ void cuda_conv_layer(device *dev, const conv_layer_job *job) {
     int strip = STRIP_VALUES / (CONV_TAPS * shape.inputs);
     for (int first = 0; !plan && !dev->fault && first < pixels; first += strip) {
         int count = min_int(strip, pixels - first);
-        cublas_convolve(dev, &shape, count, join(dev, job, first, count, CONV_TAPS), job->packed,
-                        sums + pixel_bytes * (size_t)first);
+        matrix_shape product = {shape.outputs, count, CONV_TAPS * shape.inputs, shape.is_half != 0, true};
+        cublas_multiply(dev, "the depth network", &product, job->packed,
+                        join(dev, job, first, count, CONV_TAPS), sums + pixel_bytes * (size_t)first);
     }
     LAUNCH_EACH(dev, conv_finish_kernel, pixels * layer->channels, *job, (const void *)sums);
 }

@@ -27,6 +27,7 @@ typedef enum {
     TIMER_LOCAL_MAP,
     TIMER_RANSAC,
     TIMER_CLIP,
+    TIMER_DETECT,
     TIMER_COUNT
 } device_timer;
 
@@ -63,7 +64,10 @@ typedef enum {
     X(piece_filter, TIMER_OBJECTS)            \
     X(ransac, TIMER_RANSAC)                   \
     X(clip, TIMER_CLIP)                       \
-    X(trimmed_icp, TIMER_ICP)
+    X(trimmed_icp, TIMER_ICP)                 \
+    X(box_background, TIMER_DETECT)           \
+    X(box_points, TIMER_DETECT)               \
+    X(svm, TIMER_DETECT)
 
 typedef struct device device;
 

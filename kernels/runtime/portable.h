@@ -120,6 +120,18 @@ PORTABLE vec3 vec3_scale(vec3 v, float factor) {
     return vec3_make(v.x * factor, v.y * factor, v.z * factor);
 }
 
+PORTABLE vec3 vec3_of(const double values[3]) {
+    return vec3_make((float)values[0], (float)values[1], (float)values[2]);
+}
+
+PORTABLE vec3 vec3_lower(vec3 a, vec3 b) {
+    return vec3_make(min_float(a.x, b.x), min_float(a.y, b.y), min_float(a.z, b.z));
+}
+
+PORTABLE vec3 vec3_upper(vec3 a, vec3 b) {
+    return vec3_make(max_float(a.x, b.x), max_float(a.y, b.y), max_float(a.z, b.z));
+}
+
 PORTABLE float vec3_dot(vec3 a, vec3 b) {
     return a.x * b.x + a.y * b.y + a.z * b.z;
 }
@@ -178,14 +190,27 @@ PORTABLE float multiply_add(float a, float b, float c) {
 #endif
 }
 
+PORTABLE float horner_step(float a, float b, float c, bool may_fuse) {
+    return may_fuse ? multiply_add(a, b, c) : a * b + c;
+}
+
 /* To a relative 5e-6, and flat beyond e^-30 and e^30. */
-PORTABLE float exponential(float value) {
+PORTABLE float exponential_by(float value, bool may_fuse) {
     float twos = clamp_float(value, -30, 30) * 1.44269504F;
     float shifted = twos + 12582912.0F; /* rounds to a whole number, which is left in the low bits */
     float f = twos - (shifted - 12582912.0F);
-    float power = multiply_add(multiply_add(f, 0.0013265F, 0.0096715F), f, 0.0555073F);
-    power = multiply_add(multiply_add(multiply_add(power, f, 0.2402224F), f, 0.6931470F), f, 1);
-    return bits_float(float_bits(power) + (float_bits(shifted) << 23));
+    float power = horner_step(horner_step(f, 0.0013265F, 0.0096715F, may_fuse), f, 0.0555073F, may_fuse);
+    power = horner_step(horner_step(power, f, 0.2402224F, may_fuse), f, 0.6931470F, may_fuse);
+    return bits_float(float_bits(horner_step(power, f, 1, may_fuse)) + (float_bits(shifted) << 23));
+}
+
+PORTABLE float exponential(float value) {
+    return exponential_by(value, true);
+}
+
+/* With the same bits on every back end. */
+PORTABLE float exact_exponential(float value) {
+    return exponential_by(value, false);
 }
 
 PORTABLE float logistic(float value) {

@@ -1,9 +1,8 @@
-/* The cuBLAS route: a convolution as one matrix product over the pixels' patches. */
+/* Matrix products through cuBLAS. */
 #include <cublas_v2.h>
 #include <stdlib.h>
 
-#include "kernels/conv/conv.h"
-#include "kernels/conv/routes.cuh"
+#include "kernels/runtime/cuda_library.cuh"
 
 #define CUBLAS_FILE "libcublas.so." TEXT_OF(CUBLAS_VER_MAJOR)
 #define CUBLAS_FUNCTIONS(X) \
@@ -26,7 +25,7 @@ static bool check(device *dev, const cublas_state *state, cublasStatus_t status,
     return !status;
 }
 
-static cublas_state *open_cublas(device *dev) {
+static cublas_state *open_cublas(device *dev, const char *user) {
     cublas_state *library = (cublas_state *)calloc(1, sizeof *library);
     if (!library) {
         device_fail(dev, FAULT_MEMORY, "cuBLAS", "out of memory");
@@ -37,7 +36,7 @@ static cublas_state *open_cublas(device *dev) {
     CUBLAS_FUNCTIONS(LIBRARY_LOAD)
     LIBRARY_LOAD(cublasGemmEx)
     if (!is_whole)
-        device_fail(dev, FAULT_UNAVAILABLE, "the depth network",
+        device_fail(dev, FAULT_UNAVAILABLE, user,
                     "it needs " CUBLAS_FILE
                     " on a GPU, which does not load; install it, or use the CPU back end");
     else if (check(dev, library, library->cublasCreate_v2(&library->handle), "starting cuBLAS") &&
@@ -48,20 +47,22 @@ static cublas_state *open_cublas(device *dev) {
     return NULL;
 }
 
-void cublas_convolve(device *dev, const plain_convolution *shape, int pixels, const void *patches,
-                     const void *weights, void *output) {
+void cublas_multiply(device *dev, const char *user, const matrix_shape *shape, const void *filters,
+                     const void *inputs, void *output) {
     cuda_device *cuda = cuda_of(dev);
-    if (dev->fault || !(cuda->cublas = cuda->cublas ? cuda->cublas : open_cublas(dev)))
+    if (dev->fault || !(cuda->cublas = cuda->cublas ? cuda->cublas : open_cublas(dev, user)))
         return;
     const float one = 1;
     const float zero = 0;
-    int depth = CONV_TAPS * shape->inputs;
+
     cudaDataType type = shape->is_half ? CUDA_R_16F : CUDA_R_32F;
-    /* In cuBLAS's column-major terms, each filter and each pixel is a column. */
+    /* In cuBLAS's column-major terms, each input is a column. */
     check(dev, cuda->cublas,
-          cuda->cublas->cublasGemmEx(cuda->cublas->handle, CUBLAS_OP_T, CUBLAS_OP_N, shape->outputs, pixels,
-                                     depth, &one, weights, type, depth, patches, type, depth, &zero, output,
-                                     type, shape->outputs, CUBLAS_COMPUTE_32F, CUBLAS_GEMM_DEFAULT),
+          cuda->cublas->cublasGemmEx(
+              cuda->cublas->handle, shape->filters_are_rows ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N,
+              shape->filters, shape->inputs, shape->depth, &one, filters, type,
+              shape->filters_are_rows ? shape->depth : shape->filters, inputs, type, shape->depth, &zero,
+              output, type, shape->filters, CUBLAS_COMPUTE_32F, CUBLAS_GEMM_DEFAULT),
           "cublasGemmEx");
 }
 

@@ -1,0 +1,19 @@
+/* A caller's camera, checked and made ready for the stages. */
+#ifndef HOST_CAMERA_CAMERA_H
+#define HOST_CAMERA_CAMERA_H
+
+#include "host/io/text.h"
+#include "kernels/camera/lens.h"
+#include "plumbline/camera.h"
+
+/* NULL gives the default. `owner` begins any message. A camera may lack its focal length and its pose. */
+plb_status camera_accept(plb_context *context, const char *owner, const plb_camera *theirs, plb_camera *ours);
+
+lens_model camera_lens(const plb_camera *camera);
+
+plb_status camera_parse_kitti(plb_context *context, const char *path, const byte_array *text, int number,
+                              plb_camera *camera);
+plb_status camera_parse_yaml(plb_context *context, const char *path, const byte_array *text,
+                             plb_camera *camera);
+
+#endif
