@@ -4,7 +4,7 @@ typedef struct {
     const char *folder;
     double seed, frames, density, day, works;
     int scene, lidar;
-    bool same_season, distorts, parks;
+    bool same_season, distorts, parks, varies;
     plb_city_options options;
     plb_sweep_options sweep;
     plb_city *city;
@@ -16,6 +16,7 @@ static bool simulate(session *s, simulate_call *call) {
     call->options.same_season = call->same_season;
     call->options.day = (int)call->day;
     call->options.works = (int)call->works;
+    call->options.varies = call->varies;
     call->options.parks = call->parks;
     call->options.seconds = call->frames / 10;
     call->sweep.lidar = (plb_lidar)call->lidar;
@@ -53,6 +54,7 @@ int command_simulate(int count, char **words) {
          .most = 1000, .is_whole = true},
         {"--works", "N", "1 puts up kiosks and takes down poles since the survey; up to 10, more things",
          .number = &call.works, .most = 10, .is_whole = true},
+        {"--varied", NULL, "more kinds of vehicles and people", .flag = &call.varies},
         {"--same-season", NULL, "leave the trees as they were at the survey", .flag = &call.same_season},
         {"--parked", NULL, "let the vehicle stand while the traffic moves", .flag = &call.parks},
         {"--distort", NULL, "let everything move during a scan; also writes drive.pcap",

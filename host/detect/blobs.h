@@ -9,7 +9,8 @@
 #define PILLAR_CELL 0.1F
 
 enum {
-    NO_BLOB = -1
+    NO_BLOB = -1,
+    FEWEST_OBJECT_POINTS = 14 /* smaller blobs are not classified, but may join a vehicle */
 };
 
 /* The points over one cell of the top view. */

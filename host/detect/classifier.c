@@ -128,21 +128,27 @@ plb_status classifier_run(plb_context *context, blob_classifier *classifier, con
         !ARRAY_RESIZE(&classifier->verdicts, count))
         return FAIL_MEMORY(context);
     float *staged = classifier->staged.items;
-    for (size_t b = 0; b < count; b++)
+    size_t batch = 0;
+    for (const blob *own = blobs; own < blobs + count; batch += own++->points >= FEWEST_OBJECT_POINTS)
         for (int f = 0; f < BLOB_FEATURES; f++)
-            staged[b * BLOB_FEATURES + (size_t)f] =
-                (compressed(f, blobs[b].features[f]) - classifier->means[f]) / classifier->scales[f];
+            staged[batch * BLOB_FEATURES + (size_t)f] =
+                (compressed(f, own->features[f]) - classifier->means[f]) / classifier->scales[f];
     device *dev = context->dev;
     float *samples = DEVICE_ARRAY(dev, &classifier->samples, float, count *BLOB_FEATURES);
     svm_job job = classifier->job;
     job.samples = samples;
-    job.sample_count = (int)count;
+    job.sample_count = (int)batch;
     job.sums = DEVICE_ARRAY(dev, &classifier->sums, float, count *SVM_PAIRS);
-    device_upload(dev, samples, staged, count * BLOB_FEATURES * sizeof(float));
+    device_upload(dev, samples, staged, batch * BLOB_FEATURES * sizeof(float));
     device_svm(dev, &job);
-    device_download(dev, staged, job.sums, count * SVM_PAIRS * sizeof(float));
+    device_download(dev, staged, job.sums, batch * SVM_PAIRS * sizeof(float));
     TRY(context_wait(context));
-    for (size_t b = 0; b < count; b++)
-        classifier->verdicts.items[b] = verdict_of(staged + b * SVM_PAIRS, classifier->biases);
+    for (size_t b = 0; b < count; b++) {
+        bool is_classified = blobs[b].points >= FEWEST_OBJECT_POINTS;
+        classifier->verdicts.items[b] = is_classified
+                                            ? verdict_of(staged, classifier->biases)
+                                            : (blob_verdict){PLB_OBJECT_OTHER, {0.5F, -0.5F, -0.5F}};
+        staged += is_classified ? SVM_PAIRS : 0;
+    }
     return PLB_OK;
 }

@@ -10,10 +10,6 @@
 #define JOIN_MARGIN 0.3F
 #define BOX_LEFTOVER 0.7F /* a vehicle's blob so near a given box is what the box failed to cover */
 
-enum {
-    FEWEST_OBJECT_POINTS = 12
-};
-
 static float margin_of(const plb_object_detector *detector, int number, plb_object_class kind) {
     return detector->classifier.verdicts.items[number].margins[kind];
 }
@@ -75,9 +71,7 @@ static bool list_candidates(plb_object_detector *detector) {
         if (is_part != is_crowd(detector, is_part ? own->whole : b))
             continue;
         plb_object_class kind = detector->classifier.verdicts.items[b].kind;
-        kind = own->points < FEWEST_OBJECT_POINTS || (is_part && kind == PLB_OBJECT_VEHICLE)
-                   ? PLB_OBJECT_OTHER
-                   : kind;
+        kind = is_part && kind == PLB_OBJECT_VEHICLE ? PLB_OBJECT_OTHER : kind;
         detector->candidates.items[detector->candidates.count++] =
             (blob_candidate){b,          own->points,
                              kind,       margin_of(detector, b, kind),

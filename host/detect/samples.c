@@ -46,6 +46,8 @@ plb_status plb_object_detector_print_blobs(plb_object_detector *detector, const 
     REQUIRE(detector ? detector->context : NULL, detector && labels && stream);
     locale_t previous = plain_locale_enter();
     for (int b = 0; b < (int)detector->set.blobs.count; b++) {
+        if (detector->set.blobs.items[b].points < FEWEST_OBJECT_POINTS)
+            continue;
         fprintf(stream, "%d", true_class(&detector->set, b, labels));
         for (int f = 0; f < BLOB_FEATURES; f++)
             fprintf(stream, " %d:%.6g", f + 1, detector->set.blobs.items[b].features[f]);

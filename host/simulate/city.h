@@ -63,7 +63,12 @@ typedef enum {
     ACTOR_CAR,
     ACTOR_TRAM,
     ACTOR_CYCLIST,
-    ACTOR_PERSON
+    ACTOR_PERSON,
+    ACTOR_GLAZED_CAR, /* the rest only in a varied city */
+    ACTOR_TRUCK,
+    ACTOR_BUS,
+    ACTOR_STRIDER
+
 } actor_kind;
 
 /* Something that is not part of the map. */
@@ -130,6 +135,12 @@ void city_populate(plb_city *city, int index, const double walls[2]);
 void city_add_works(plb_city *city, int index);
 void city_add_companions(plb_city *city);
 
+vec3 size_between(random_stream *random, vec3 least, vec3 most);
+
+/* Gives a car or a person another shape and size. */
+void actor_vary(actor *who, random_stream *random);
+
+void city_add_body(plb_city *city, world *scene, const actor *who, const placement *at, vec3 velocity);
 placement actor_place(const plb_city *city, const actor *who, double time);
 
 /* Fills and indexes `traffic` with the actors around the vehicle. False when memory is short. */

@@ -6,43 +6,6 @@
 #define TRAFFIC_REACH 130.0
 #define SLOT_METRES 5.8
 
-typedef struct {
-    solid_shape shape;
-    float shift, bottom; /* forwards and upwards, as shares of the actor's size */
-    vec3 size;           /* likewise */
-} body_part;
-
-enum {
-    MOST_PARTS = 5
-};
-
-static const body_part bodies[][MOST_PARTS] = {
-    [ACTOR_CAR] = {{SOLID_BOX, 0, 0.15F, {1, 1, 0.43F}},
-                   {SOLID_BOX, -0.07F, 0.58F, {0.55F, 0.88F, 0.42F}},
-                   {SOLID_BOX, 0.3F, 0, {0.13F, 0.98F, 0.16F}},
-                   {SOLID_BOX, -0.3F, 0, {0.13F, 0.98F, 0.16F}}},
-    [ACTOR_TRAM] = {{SOLID_BOX, 0, 0.05F, {1, 1, 0.95F}}},
-    [ACTOR_CYCLIST] = {{SOLID_BOX, 0, 0, {1, 0.15F, 0.5F}},
-                       {SOLID_CYLINDER, -0.05F, 0.35F, {0.25F, 0.9F, 0.5F}},
-                       {SOLID_CYLINDER, 0.03F, 0.85F, {0.12F, 0.36F, 0.15F}}},
-    [ACTOR_PERSON] = {{SOLID_CYLINDER, 0, 0, {0.7F, 0.7F, 0.48F}},
-                      {SOLID_CYLINDER, 0, 0.48F, {1, 1, 0.38F}},
-                      {SOLID_CYLINDER, 0, 0.86F, {0.55F, 0.35F, 0.14F}}},
-};
-
-static void add_body(plb_city *city, world *scene, const actor *who, const placement *at, vec3 velocity) {
-    for (const body_part *part = bodies[who->kind]; part < bodies[who->kind] + MOST_PARTS && part->size.x > 0;
-         part++) {
-        street axis = {{at->position[0], at->position[1], at->position[2]}, at->heading, at->grade};
-        placement foot = street_place(&axis, part->shift * who->size.x, 0, part->bottom * who->size.z);
-        solid item = solid_standing(
-            part->shape, who->label, &foot,
-            vec3_make(part->size.x * who->size.x, part->size.y * who->size.y, part->size.z * who->size.z));
-        item.velocity = velocity;
-        CITY_PUSH(city, &scene->solids, item);
-    }
-}
-
 placement actor_place(const plb_city *city, const actor *who, double time) {
     if (who->street < 0) {
         placement at = city_route_at(city, time + who->s + who->speed * time);
@@ -55,7 +18,7 @@ placement actor_place(const plb_city *city, const actor *who, double time) {
     double s = who->s - who->size.x / 2 + who->speed * time;
     placement at = street_place(way, s - room * floor(s / room) + who->size.x / 2, who->y, who->z);
     at.heading += who->turn;
-    at.grade *= who->kind == ACTOR_PERSON ? 0 : cos(who->turn);
+    at.grade *= who->kind == ACTOR_PERSON || who->kind == ACTOR_STRIDER ? 0 : cos(who->turn);
     return at;
 }
 
@@ -81,13 +44,17 @@ static actor make_actor(random_stream *random, actor_kind kind, int index, doubl
 }
 
 static void enlist(plb_city *city, actor who) {
+    random_stream random = random_branch(city_seed_of_day(city), 4000000 + city->actors.count);
+    if (city->options.varies)
+        actor_vary(&who, &random);
     who.label |= (uint32_t)(city->actors.count % 65535 + 1) << 16;
     CITY_PUSH(city, &city->actors, who);
 }
 
 static void park_cars(plb_city *city, int index, double side, random_stream *random) {
     double share = fmin(0.45 * city->options.traffic, 0.85);
-    for (int slot = 1; (slot + 1) * SLOT_METRES < city->streets.items[index].length; slot++)
+    for (int slot = 1; (slot + 1) * SLOT_METRES < city->streets.items[index].length;
+         slot += city->options.varies && slot % 5 > 1 ? 2 : 1) /* room for the long ones */
         for (int when = 0; when < EPOCH_COUNT; when++) {
             double s = slot * SLOT_METRES + random_between(random, -0.25, 0.25);
             actor car = make_actor(random, ACTOR_CAR, index, s, side * PARKING_LANE, 0);
@@ -95,7 +62,7 @@ static void park_cars(plb_city *city, int index, double side, random_stream *ran
                 continue;
             placement at = actor_place(city, &car, 0);
             if (when == EPOCH_SURVEY)
-                add_body(city, &city->fixed[EPOCH_SURVEY], &car, &at, vec3_make(0, 0, 0));
+                city_add_body(city, &city->fixed[EPOCH_SURVEY], &car, &at, vec3_make(0, 0, 0));
             else
                 enlist(city, car);
         }
@@ -193,7 +160,8 @@ bool city_stage_traffic(plb_city *city, double time) {
                                              (float)(later.position[1] - at.position[1]),
                                              (float)(later.position[2] - at.position[2])),
                                    (float)(1 / instant));
-        add_body(city, &city->traffic, who, &at, vec3_length(velocity) < 50 ? velocity : vec3_make(0, 0, 0));
+        city_add_body(city, &city->traffic, who, &at,
+                      vec3_length(velocity) < 50 ? velocity : vec3_make(0, 0, 0));
     }
     return !city->lacks_memory && world_index(&city->traffic, SWEEP_SECONDS);
 }

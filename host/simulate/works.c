@@ -24,11 +24,8 @@ static void record(plb_city *city, epoch when, solid item) {
 }
 
 static void put_up(plb_city *city, const placement *at, const clutter_kind *kind, random_stream *random) {
-    vec3 size;
-    size.x = (float)random_between(random, kind->least.x, kind->most.x);
-    size.y =
-        kind->shape == SOLID_CYLINDER ? size.x : (float)random_between(random, kind->least.y, kind->most.y);
-    size.z = (float)random_between(random, kind->least.z, kind->most.z);
+    vec3 size = size_between(random, kind->least, kind->most);
+    size.y = kind->shape == SOLID_CYLINDER ? size.x : size.y;
     solid item = solid_standing(
         kind->shape, kind->shape == SOLID_FOLIAGE ? SEMANTIC_VEGETATION : SEMANTIC_OTHER_OBJECT, at, size);
     item.leafiness = 0.5F;

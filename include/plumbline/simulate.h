@@ -39,6 +39,8 @@ typedef struct {
     int day;   /* each has its own traffic, parked cars and GPS errors */
     int works; /* 1: kiosks have been put up since the survey, and poles taken down; up to 10: more, and other
                   things */
+    int varies; /* 1: trucks, buses, cars with windows and parked askew, children, and people in mid-stride */
+    int reserved_too;
 } plb_city_options;
 
 typedef struct {

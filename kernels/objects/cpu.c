@@ -25,7 +25,7 @@ void CPU_NAME(box_points)(device *dev, const box_points_job *shared) {
     }
 }
 
-static void classify(svm_job job, ptrdiff_t s) {
+CPU_WIDEST static void classify(svm_job job, ptrdiff_t s) {
     const float *features = job.samples + s * BLOB_FEATURES;
     float norm2 = svm_norm2(features);
     float parts[SVM_PAIRS][SVM_LANES] = {{0}};

@@ -9,6 +9,7 @@ import numpy as np
 from libsvm import svmutil
 from numpy.typing import NDArray
 from safetensors.numpy import save
+from scipy.spatial.distance import cdist
 
 Floats = NDArray[np.float64]
 CLASSES = ("other", "vehicle", "pedestrian")
@@ -50,19 +51,43 @@ def varied(features: Floats, spread: float, random: np.random.Generator) -> Floa
     return result
 
 
-def dense_pairs(model: svmutil.svm_model) -> tuple[Floats, Floats]:
-    """libsvm's packed coefficients as a row of weights, and a bias, for each of PAIRS."""
+def decisions(model: svmutil.svm_model, samples: Floats) -> Floats:
+    """libsvm's decision values for each of PAIRS, whatever order it keeps the classes in."""
     order = model.get_labels()
-    coefficients = np.array(model.get_sv_coef())
-    owners = np.repeat(range(len(order)), model.nSV[: len(order)])
-    weights = np.zeros((len(PAIRS), len(owners)))
-    biases = np.zeros(len(PAIRS))
-    for theirs, (i, j) in enumerate(PAIRS):
-        ours = PAIRS.index((min(order[i], order[j]), max(order[i], order[j])))
-        sign = 1 if order[i] < order[j] else -1
-        weights[ours] = sign * (coefficients[:, j - 1] * (owners == i) + coefficients[:, i] * (owners == j))
-        biases[ours] = sign * model.rho[theirs]
-    return weights, biases
+    theirs = np.array(svmutil.svm_predict([], samples, model, "-q")[2])
+    ours = np.zeros_like(theirs)
+    for column, (i, j) in enumerate(PAIRS):
+        pair = (min(order[i], order[j]), max(order[i], order[j]))
+        ours[:, PAIRS.index(pair)] = theirs[:, column] * (1 if order[i] < order[j] else -1)
+    return ours
+
+
+def kernels(samples: Floats, vectors: Floats, gamma: float) -> Floats:
+    result: Floats = np.exp(-gamma * cdist(samples, vectors, "sqeuclidean"))
+    return result
+
+
+def reduced(model: svmutil.svm_model, samples: Floats, most: int, gamma: float) -> tuple[Floats, Floats, Floats]:
+    """Fewer vectors, with the weights and biases that give nearly the same decisions: time grows with them."""
+    support = samples[np.array(model.get_sv_indices()) - 1]
+    gaps = np.full(len(support), np.inf)
+    chosen = []
+    for _ in range(min(most, len(support))):
+        chosen.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.sum((support - support[chosen[-1]]) ** 2, axis=1))
+    terms = np.column_stack([kernels(samples, support[chosen], gamma), -np.ones(len(samples))])
+    # Without the ridge, weights grow until single precision shows.
+    ridge = 1e-4 * np.eye(terms.shape[1])
+    solution = np.linalg.solve(terms.T @ terms + ridge, terms.T @ decisions(model, samples))
+    return support[chosen], solution[:-1].T, solution[-1]
+
+
+def classes_of(values: Floats) -> Floats:
+    """A class must win both its pairs, or else the blob is "other"."""
+    is_vehicle = (values[:, 0] < 0) & (values[:, 2] > 0)
+    is_pedestrian = (values[:, 1] < 0) & (values[:, 2] < 0)
+    result: Floats = is_vehicle + 2.0 * is_pedestrian
+    return result
 
 
 def write_model(path: Path, tensors: dict[str, Floats]) -> None:
@@ -87,10 +112,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("blobs", type=Path, nargs="+")
     parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--samples", type=int, default=12000, help="at most; time per frame grows with them")
+    parser.add_argument("--samples", type=int, default=25000, help="to train on, at most")
+    parser.add_argument("--vectors", type=int, default=512, help="to keep, at most")
     parser.add_argument("--cost", type=float, default=8)
-    parser.add_argument("--gamma", type=float, default=0.06)
+    parser.add_argument("--gamma", type=float, default=0.03)
     parser.add_argument("--vary", type=float, default=0.1, help="how much sizes are varied; 0 for not at all")
+    parser.add_argument("--other-weight", type=float, default=0.5, help="lower finds more, and more that is false")
     options = parser.parse_args()
     random = np.random.default_rng(1)
     blobs = read_blobs(options.blobs)
@@ -103,14 +130,16 @@ def main() -> None:
     samples = compressed(varied(blobs[:, 1:], options.vary, random))
     means, scales = samples.mean(axis=0), samples.std(axis=0) + 1e-3
     samples = (samples - means) / scales
-    model = svmutil.svm_train(blobs[:, 0], samples, f"-q -m 500 -c {options.cost} -g {options.gamma}")
-    said = svmutil.svm_predict([], (compressed(held_out[:, 1:]) - means) / scales, model, "-q")[0]
-    print_scores(held_out[:, 0], np.array(said))
-    weights, biases = dense_pairs(model)
-    vectors = samples[np.array(model.get_sv_indices()) - 1]
+    settings = f"-q -m 500 -c {options.cost} -g {options.gamma} -w0 {options.other_weight}"
+    model = svmutil.svm_train(blobs[:, 0], samples, settings)
+    vectors, weights, biases = reduced(model, samples, options.vectors, options.gamma)
     tensors = {"vectors": vectors, "weights": weights, "biases": biases, "means": means, "scales": scales}
     write_model(options.output, tensors | {"gamma": np.array([options.gamma])})
-    print(f"{len(vectors)} support vectors of {len(samples)} samples")
+    tests = (compressed(held_out[:, 1:]) - means) / scales
+    said = classes_of(kernels(tests, vectors, options.gamma) @ weights.T - biases)
+    print_scores(held_out[:, 0], said)
+    agreement = np.mean(said == classes_of(decisions(model, tests)))
+    print(f"{len(vectors)} of libsvm's {model.get_nr_sv()} vectors; {agreement:.1%} of its verdicts stay")
 
 
 if __name__ == "__main__":
