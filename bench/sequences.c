@@ -241,15 +241,3 @@ plb_pose sequence_draw_guess(sequence *from) {
         errors[k] *= draw_between(&from->draws, -1, 1);
     return pose_with_error(&from->truth.pose, errors);
 }
-
-void view_point(const plb_points *view, size_t i, const plb_pose *pose, double point[3]) {
-    static const plb_pose unmoved = {{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0}};
-    pose = pose ? pose : &unmoved;
-    const void *record = (const char *)view->data + i * view->stride;
-    for (size_t row = 0; row < 3; row++) {
-        point[row] = pose->m[4 * row + 3];
-        for (size_t k = 0; k < 3; k++)
-            point[row] += pose->m[4 * row + k] * (view->scalar == PLB_FLOAT64 ? ((const double *)record)[k]
-                                                                              : ((const float *)record)[k]);
-    }
-}

@@ -49,3 +49,15 @@ double now_ms(void) {
     clock_gettime(CLOCK_MONOTONIC, &now);
     return 1e3 * (double)now.tv_sec + 1e-6 * (double)now.tv_nsec;
 }
+
+void view_point(const plb_points *view, size_t i, const plb_pose *pose, double point[3]) {
+    static const plb_pose unmoved = {{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0}};
+    pose = pose ? pose : &unmoved;
+    const void *record = (const char *)view->data + i * view->stride;
+    for (size_t row = 0; row < 3; row++) {
+        point[row] = pose->m[4 * row + 3];
+        for (size_t k = 0; k < 3; k++)
+            point[row] += pose->m[4 * row + k] * (view->scalar == PLB_FLOAT64 ? ((const double *)record)[k]
+                                                                              : ((const float *)record)[k]);
+    }
+}

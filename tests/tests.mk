@@ -36,7 +36,7 @@ $(BUILD)/obj/tests/cuda_host/real_cudnn.cu.o: tests/cuda_host/real_cudnn.cu
 	$(NVCC) -x c++ -I. -DCUDNN_WARN_DEPRECATED -Xcompiler -Wall $(if $(WERROR),-Xcompiler -Werror) -MMD -MP -MF $(@:.o=.d) -c $< -o $@
 
 $(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(call objects,$(addprefix bench/,baselines.c obstacles.c series.c \
-		depth_baseline.c depth_measures.c)) $(CUDA_HOST_OBJECTS)
+		depth_baseline.c depth_measures.c object_scores.c)) $(CUDA_HOST_OBJECTS)
 	$(LINK) $^ $(LIBS) $(shell $(PKG_CONFIG) --libs $(TEST_PACKAGES) 2>/dev/null) -o $@
 
 $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so

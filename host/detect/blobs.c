@@ -10,13 +10,13 @@ enum {
     GRID_SIDE = 1320, /* the scan's reach, and a rim */
     GRID_RIM = 8,     /* the longest link, in cells */
     FEWEST_BLOB_POINTS = 8,
-    MOST_HEADS = 12
+    MOST_HEADS = 12,
+    MOST_CROWD_PILLARS = 320
 };
 
 void blobs_free(blob_set *set) {
-    void *arrays[] = {set->points.items,  set->pillar_of_point.items,
-                      set->pillars.items, set->members.items,
-                      set->grid.items,    set->blobs.items};
+    void *arrays[] = {set->points.items, set->pillar_of_point.items, set->pillars.items, set->members.items,
+                      set->grid.items,   set->filled.items,          set->blobs.items};
     for (size_t n = 0; n < COUNT_OF(arrays); n++)
         free(arrays[n]);
 }
@@ -38,6 +38,7 @@ static void stack_pillars(blob_set *set) {
             set->pillars.items[set->pillars.count] =
                 (pillar){.cell = cell, .blob = (int)set->pillars.count, .part = NO_BLOB};
             set->grid.items[cell] = (int)++set->pillars.count;
+            set->filled.items[cell / 8] |= (unsigned char)(1 << cell % 8);
         }
         set->pillar_of_point.items[i] = cell < 0 ? -1 : set->grid.items[cell] - 1;
         if (cell < 0)
@@ -60,26 +61,30 @@ static int root_of(pillar *pillars, int n) {
     return n;
 }
 
-/* Rays spread, so links grow with the range. */
+static void unite(pillar *pillars, int a, int b) {
+    int ours = root_of(pillars, a);
+    int theirs = root_of(pillars, b);
+    pillars[max_int(ours, theirs)].blob = min_int(ours, theirs);
+}
+
+/* Rays spread, so links grow with the range. Cells side by side are always joined, so one of each run will
+ * do. */
 static void join_pillars(blob_set *set) {
     pillar *pillars = set->pillars.items;
     for (int n = 0; n < (int)set->pillars.count; n++) {
-        float link = 0.22F + 0.008F * sqrtf(square(pillars[n].x) + square(pillars[n].y));
-        int reach = min_int((int)(link / PILLAR_CELL + 0.5F), GRID_RIM);
-        for (int dy = -reach; dy <= 0; dy++)
-            for (int dx = -reach; dx <= (dy ? reach : -1); dx++) {
-                int other = set->grid.items[pillars[n].cell + dy * GRID_SIDE + dx] - 1;
-                if (other < 0 || pillars[other].blob == pillars[n].blob ||
-                    square(pillars[other].x - pillars[n].x) + square(pillars[other].y - pillars[n].y) >
-                        square(link))
-                    continue;
-                int ours = root_of(pillars, n);
-                int theirs = root_of(pillars, other);
-                pillars[max_int(ours, theirs)].blob = min_int(ours, theirs);
-            }
+        float link = min_float(2.2F + 0.08F * sqrtf(square(pillars[n].x) + square(pillars[n].y)), GRID_RIM);
+        for (int rows = 0; (float)rows <= link; rows++) {
+            int reach = (int)sqrtf(square(link) - (float)(rows * rows));
+            int first = pillars[n].cell - rows * GRID_SIDE - reach;
+            uint32_t bits;
+            memcpy(&bits, set->filled.items + first / 8, sizeof bits);
+            bits = bits >> first % 8 & ((1U << (rows ? 2 * reach + 1 : reach)) - 1);
+            for (bits &= ~(bits << 1); bits; bits &= bits - 1)
+                unite(pillars, n, set->grid.items[first + __builtin_ctz(bits)] - 1);
+        }
     }
     for (int n = 0; n < (int)set->pillars.count; n++)
-        set->grid.items[pillars[n].cell] = 0;
+        set->grid.items[pillars[n].cell] = set->filled.items[pillars[n].cell / 8] = 0;
 }
 
 /* A parent always comes before its children. */
@@ -115,33 +120,40 @@ static bool gather_blobs(blob_set *set) {
     return true;
 }
 
-static int nearest_head(const pillar *const *heads, int count, const pillar *own, float *distance2) {
+static int nearest_head(const pillar *const *heads, int count, const pillar *own) {
     int best = 0;
-    *distance2 = FAR_AWAY;
+    float least = FAR_AWAY;
     for (int h = 0; h < count; h++) {
         float apart2 = square(heads[h]->x - own->x) + square(heads[h]->y - own->y);
-        best = apart2 < *distance2 ? h : best;
-        *distance2 = min_float(apart2, *distance2);
+        best = apart2 < least ? h : best;
+        least = min_float(apart2, least);
     }
     return best;
 }
 
 /* The highest pillars that are not beside a higher head. Returns 0 for what cannot be a crowd. */
 static int find_heads(const blob_set *set, const blob *own, const pillar *heads[MOST_HEADS]) {
-    for (int count = 0; count < MOST_HEADS; count++) {
-        const pillar *best = NULL;
-        for (int n = 0; n < own->pillar_count; n++) {
-            const pillar *tried = blob_pillar(set, own, n);
-            float distance2 = 0;
-            if (tried->top > (best ? best->top : HEAD_HEIGHT))
-                nearest_head(heads, count, tried, &distance2);
-            best = distance2 > square(SHOULDERS) ? tried : best;
-        }
-        if (!best || best->top > TALLEST_CROWD)
-            return best ? 0 : count;
-        heads[count] = best;
+    const pillar *free_ones[MOST_CROWD_PILLARS];
+    int left = 0;
+    for (int n = 0; n < own->pillar_count && own->pillar_count <= MOST_CROWD_PILLARS; n++) {
+        free_ones[left] = blob_pillar(set, own, n);
+        left += free_ones[left]->top > HEAD_HEIGHT;
     }
-    return 0;
+    int count = 0;
+    for (; left && count < MOST_HEADS; count++) {
+        const pillar *head = free_ones[0];
+        for (int n = 1; n < left; n++)
+            head = free_ones[n]->top > head->top ? free_ones[n] : head;
+        if (head->top > TALLEST_CROWD)
+            return 0;
+        heads[count] = head;
+        int tried = left;
+        for (int n = left = 0; n < tried; n++) {
+            free_ones[left] = free_ones[n];
+            left += square(free_ones[n]->x - head->x) + square(free_ones[n]->y - head->y) > square(SHOULDERS);
+        }
+    }
+    return left ? 0 : count;
 }
 
 static bool cut_at_heads(blob_set *set, int number) {
@@ -154,17 +166,19 @@ static bool cut_at_heads(blob_set *set, int number) {
     blob *whole = &set->blobs.items[number];
     whole->first_part = (int)set->blobs.count;
     whole->part_count = count;
+    const int *members = set->members.items + whole->first;
+    for (int n = 0; n < whole->pillar_count; n++)
+        set->pillars.items[members[n]].part =
+            whole->first_part + nearest_head(heads, count, &set->pillars.items[members[n]]);
     for (int h = 0; h < count; h++) {
         blob part = {.first = (int)set->members.count, .whole = number};
-        for (int n = whole->first; n < whole->first + whole->pillar_count; n++) {
-            pillar *own = &set->pillars.items[set->members.items[n]];
-            float distance2;
-            if (nearest_head(heads, count, own, &distance2) != h)
+        for (int n = 0; n < whole->pillar_count; n++) {
+            const pillar *own = &set->pillars.items[members[n]];
+            if (own->part != whole->first_part + h)
                 continue;
-            own->part = (int)set->blobs.count;
             part.points += own->points;
             part.pillar_count++;
-            set->members.items[set->members.count++] = set->members.items[n];
+            set->members.items[set->members.count++] = members[n];
         }
         set->blobs.items[set->blobs.count++] = part;
     }
@@ -173,10 +187,10 @@ static bool cut_at_heads(blob_set *set, int number) {
 
 bool blobs_find(blob_set *set) {
     size_t count = set->points.count;
-    if (!set->grid.items && !(set->grid.items = calloc((size_t)GRID_SIDE * GRID_SIDE, sizeof(int))))
-        return false;
-    if (!ARRAY_RESIZE(&set->pillar_of_point, count) || !ARRAY_RESERVE(&set->pillars, count) ||
-        !ARRAY_RESERVE(&set->members, 2 * count))
+    set->grid.items = set->grid.items ? set->grid.items : calloc((size_t)GRID_SIDE * GRID_SIDE, sizeof(int));
+    set->filled.items = set->filled.items ? set->filled.items : calloc((size_t)GRID_SIDE * GRID_SIDE / 8, 1);
+    if (!set->grid.items || !set->filled.items || !ARRAY_RESIZE(&set->pillar_of_point, count) ||
+        !ARRAY_RESERVE(&set->pillars, count) || !ARRAY_RESERVE(&set->members, 2 * count))
         return false;
     stack_pillars(set);
     join_pillars(set);

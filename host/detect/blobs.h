@@ -46,6 +46,7 @@ typedef struct {
     ARRAY(pillar) pillars;
     ARRAY(int) members; /* pillars, blob by blob */
     ARRAY(int) grid;    /* a pillar's number from 1 in each cell; zero between calls */
+    byte_array filled;  /* the same as bits */
     ARRAY(blob) blobs;
 } blob_set;
 

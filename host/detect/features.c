@@ -7,8 +7,8 @@
 #define ON_SIDE 0.05F
 
 enum {
-    TURNS = 30, /* over a quarter turn */
-    MOST_OUTLINE = 96
+    TURNS = 32, /* all but the last over a quarter turn */
+    MOST_OUTLINE = 64
 };
 
 typedef struct {
@@ -16,32 +16,42 @@ typedef struct {
     int count;
 } blob_outline;
 
-/* How closely the points hug the sides of their rectangle at this turn. Sets its sides. */
-static float closeness(const blob_outline *shape, float cosine, float sine, float sides[2]) {
-    float along[MOST_OUTLINE];
-    float across[MOST_OUTLINE];
-    float low[2] = {FAR_AWAY, FAR_AWAY};
-    float high[2] = {-FAR_AWAY, -FAR_AWAY};
-    for (int n = 0; n < shape->count; n++) {
-        along[n] = cosine * shape->x[n] + sine * shape->y[n];
-        across[n] = cosine * shape->y[n] - sine * shape->x[n];
-        low[0] = min_float(low[0], along[n]);
-        low[1] = min_float(low[1], across[n]);
-        high[0] = max_float(high[0], along[n]);
-        high[1] = max_float(high[1], across[n]);
+typedef struct {
+    float cosines[TURNS], sines[TURNS];
+} turn_table;
+
+/* The rectangle around the outline at each turn, and how closely the outline hugs its sides. */
+typedef struct {
+    float low[2][TURNS], high[2][TURNS], closeness[TURNS];
+} turned_boxes;
+
+/* Turns are innermost, so that the loops vectorize. */
+static void try_turns(const blob_outline *shape, const turn_table *turns, turned_boxes *restrict boxes) {
+    for (int t = 0; t < TURNS; t++) {
+        boxes->low[0][t] = boxes->low[1][t] = FAR_AWAY;
+        boxes->high[0][t] = boxes->high[1][t] = -FAR_AWAY;
+        boxes->closeness[t] = 0;
     }
-    float sum = 0;
-    for (int n = 0; n < shape->count; n++) {
-        float gap = min_float(min_float(along[n] - low[0], high[0] - along[n]),
-                              min_float(across[n] - low[1], high[1] - across[n]));
-        sum += shape->weights[n] / (gap + ON_SIDE);
-    }
-    sides[0] = high[0] - low[0];
-    sides[1] = high[1] - low[1];
-    return sum;
+    for (int pass = 0; pass < 2; pass++)
+        for (int n = 0; n < shape->count; n++)
+            for (int t = 0; t < TURNS; t++) {
+                float along = turns->cosines[t] * shape->x[n] + turns->sines[t] * shape->y[n];
+                float across = turns->cosines[t] * shape->y[n] - turns->sines[t] * shape->x[n];
+                if (pass) {
+                    float gap = min_float(min_float(along - boxes->low[0][t], boxes->high[0][t] - along),
+                                          min_float(across - boxes->low[1][t], boxes->high[1][t] - across));
+                    boxes->closeness[t] += shape->weights[n] / (gap + ON_SIDE);
+                } else {
+                    boxes->low[0][t] = min_float(boxes->low[0][t], along);
+                    boxes->low[1][t] = min_float(boxes->low[1][t], across);
+                    boxes->high[0][t] = max_float(boxes->high[0][t], along);
+                    boxes->high[1][t] = max_float(boxes->high[1][t], across);
+                }
+            }
 }
 
-static void choose_axes(const blob_set *set, blob *own, const float turns[TURNS][2]) {
+/* The table's last turn is that of the line of sight, which small blobs take. */
+static void choose_axes(const blob_set *set, blob *own, turn_table *turns) {
     blob_outline shape = {.count = min_int(own->pillar_count, MOST_OUTLINE)};
     float middle[2] = {0, 0};
     for (int n = 0; n < shape.count; n++) {
@@ -51,19 +61,18 @@ static void choose_axes(const blob_set *set, blob *own, const float turns[TURNS]
         shape.weights[n] = sqrtf((float)member->points);
     }
     float range = max_float(sqrtf(square(middle[0]) + square(middle[1])), 1e-6F);
-    float axis[2] = {middle[0] / range, range > 1e-6F ? middle[1] / range : 1};
-    float sides[2];
-    float best = closeness(&shape, axis[0], axis[1], sides);
-    bool is_small = max_float(sides[0], sides[1]) < SMALL_BLOB;
-    for (int turn = 0; turn < TURNS && !is_small; turn++) {
-        float tried[2];
-        float score = closeness(&shape, turns[turn][0], turns[turn][1], tried);
-        if (score > best) {
-            best = score;
-            memcpy(axis, turns[turn], sizeof axis);
-            memcpy(sides, tried, sizeof sides);
-        }
-    }
+    int best = TURNS - 1;
+    turns->cosines[best] = middle[0] / range;
+    turns->sines[best] = range > 1e-6F ? middle[1] / range : 1;
+    turned_boxes boxes;
+    try_turns(&shape, turns, &boxes);
+    bool is_small = max_float(boxes.high[0][best] - boxes.low[0][best],
+                              boxes.high[1][best] - boxes.low[1][best]) < SMALL_BLOB;
+    for (int t = 0; t < TURNS && !is_small; t++)
+        best = boxes.closeness[t] > boxes.closeness[best] ? t : best;
+    const float axis[2] = {turns->cosines[best], turns->sines[best]};
+    const float sides[2] = {boxes.high[0][best] - boxes.low[0][best],
+                            boxes.high[1][best] - boxes.low[1][best]};
     const float both[2][2] = {{axis[0], axis[1]}, {-axis[1], axis[0]}};
     for (int k = 0; k < 2; k++) {
         const float *from = both[k == (sides[0] >= sides[1])];
@@ -119,17 +128,17 @@ static void set_features(blob *own) {
 }
 
 void blobs_describe(blob_set *set) {
-    float turns[TURNS][2];
+    turn_table turns;
     for (int turn = 0; turn < TURNS; turn++) {
         double sine;
         double cosine;
-        sine_cosine(turn * PI / 2 / TURNS, &sine, &cosine);
-        turns[turn][0] = (float)cosine;
-        turns[turn][1] = (float)sine;
+        sine_cosine(turn * PI / 2 / (TURNS - 1), &sine, &cosine);
+        turns.cosines[turn] = (float)cosine;
+        turns.sines[turn] = (float)sine;
     }
     blob *blobs = set->blobs.items;
     for (size_t b = 0; b < set->blobs.count; b++)
-        choose_axes(set, &blobs[b], (const float(*)[2])turns);
+        choose_axes(set, &blobs[b], &turns);
     for (size_t i = 0; i < set->points.count; i++) {
         if (set->pillar_of_point.items[i] < 0)
             continue;

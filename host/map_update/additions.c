@@ -2,7 +2,7 @@
 #include "host/map_update/updater.h"
 
 #define LEAST_HEIGHT 0.4
-#define MOST_TRAFFIC 0.35 /* of a group's returns; a car is better left out than a kiosk put in */
+#define MOST_TRAFFIC 0.5 /* of a group's returns */
 #define FOLIAGE_CELL 0.5
 #define MOST_BY_FOLIAGE 0.5 /* of a group's points */
 
@@ -12,7 +12,7 @@ enum {
 
 typedef struct {
     plb_map_edit edit;
-    int cells, number;
+    int cells, gone_cells, number;
     double returns, traffic;
     double sums[5]; /* of x, y, xx, xy and yy from `origin` */
     double origin[3];
@@ -31,7 +31,7 @@ static bool list_cells(const plb_map_updater *updater, addition_search *search) 
     for (const update_tile *tile = updater->tiles.items; tile < updater->tiles.items + updater->tiles.count;
          tile++)
         for (size_t n = 0; n < tile->cells.count; n++) {
-            if (tile->cells.items[n].record.drives < updater->least_drives)
+            if (!tile->cells.items[n].has_stayed)
                 continue;
             int number = key_table_add(&search->keys, tile->keys.keys.items[n]);
             if (number < 0 ||
@@ -105,12 +105,22 @@ static plb_status find(plb_map_updater *updater, addition_search *search) {
                          {(tile->x + 1.0) * TILE_METRES, (tile->y + 1.0) * TILE_METRES}};
         TRY(plb_map_visit_points(updater->context, updater->map, &area, 1, note_foliage, search));
     }
-    for (size_t n = 0; n < search->cells.count; n++)
-        include_cell(search, &search->cells.items[n], &search->groups.items[search->group_of_cell.items[n]]);
+    for (size_t n = 0; n < search->cells.count; n++) {
+        new_cell *cell = &search->cells.items[n];
+        cell_group *group = &search->groups.items[search->group_of_cell.items[n]];
+        if (cell->record.drives >= updater->least_drives) {
+            include_cell(search, cell, group);
+        } else {
+            group->gone_cells++;
+            cell->filled = 0;
+        }
+    }
     for (cell_group *group = search->groups.items; group < search->groups.items + search->groups.count;
          group++) {
         plb_map_edit *edit = &group->edit;
-        if (group->cells < FEWEST_CELLS || edit->max[2] - edit->min[2] < LEAST_HEIGHT)
+        /* What has gone again leaves the cells that the last drive could not see. */
+        if (group->cells < FEWEST_CELLS || 2 * group->gone_cells > group->cells ||
+            edit->max[2] - edit->min[2] < LEAST_HEIGHT)
             continue;
         edit->traffic_share = group->traffic / group->returns;
         edit->kind = edit->traffic_share > MOST_TRAFFIC || is_car_shaped(group)   ? PLB_EDIT_TRAFFIC

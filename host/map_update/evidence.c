@@ -171,7 +171,7 @@ static void close_record(spot_record *record, bool agrees, bool disagrees, int s
 }
 
 /* Cells that no drive speaks for, as those of passing traffic, are forgotten. */
-static bool close_tile(update_tile *tile) {
+static bool close_tile(update_tile *tile, int least_drives) {
     for (uint32_t i = 0; tile->mapped && i < tile->entry->point_counts[LAYER_DETAIL]; i++) {
         spot_record *record = &tile->mapped[i];
         bool is_gone =
@@ -184,7 +184,8 @@ static bool close_tile(update_tile *tile) {
         spot_record *record = &cell->record;
         close_record(record, record->met && record->seen_through <= record->met,
                      record->seen_through > max_int(record->met, 1), record->met);
-        if (!record->drives)
+        cell->has_stayed |= record->drives >= least_drives;
+        if (!record->drives && !cell->has_stayed)
             continue;
         if (key_table_add(&tile->keys, cell_key(cell->cell[0], cell->cell[1], cell->cell[2])) < 0)
             return false;
@@ -200,7 +201,7 @@ plb_status plb_map_updater_end_drive(plb_map_updater *updater, size_t *scans) {
         return FAIL(updater->context, PLB_ERROR_LIMIT, "an update takes at most %d drives",
                     PLB_MAX_UPDATE_DRIVES);
     for (size_t n = 0; n < updater->tiles.count; n++)
-        if (!close_tile(&updater->tiles.items[n]))
+        if (!close_tile(&updater->tiles.items[n], updater->least_drives))
             return FAIL_MEMORY(updater->context);
     if (scans)
         *scans = updater->scans_of_drive;

@@ -24,6 +24,7 @@ typedef struct {
     spot_record record;
     uint8_t filled;    /* a bit for each of its eighths, which are the map's voxels */
     uint8_t last_scan; /* that met it, modulo 256 */
+    bool has_stayed;   /* for enough drives, though a later one may have seen through it */
     uint8_t at[8][3];  /* the first point in each, in 256ths of the cell */
     uint32_t returns, traffic;
 } new_cell;

@@ -3,6 +3,7 @@
 #include "host/change/detector.h"
 #include "host/core/pose_math.h"
 #include "host/core/random.h"
+#include "host/detect/objects.h"
 #include "host/localize/localizer.h"
 #include "host/selftest/rig.h"
 
@@ -12,6 +13,7 @@ typedef struct {
     plb_scan *scan;
     plb_localizer *localizers[2]; /* by method */
     plb_change_detector *detectors[2];
+    plb_object_detector *finder;
 } frame_objects;
 
 static plb_status run_scan_stages(test_rig *rig, plb_scan *scan, const plb_pose *attitude) {
@@ -112,6 +114,24 @@ static plb_status run_changes(test_rig *rig, plb_change_detector *detector, plb_
     return rig_note(rig, "change_labels", 0, VALUE_U32, changes.labels, changes.count);
 }
 
+static plb_status run_objects(test_rig *rig, plb_object_detector *finder, plb_scan *scan) {
+    plb_object boxes[70]; /* more than the index has bits */
+    for (size_t n = 0; n < COUNT_OF(boxes); n++)
+        boxes[n] = (plb_object){{{0.7 * (double)n - 25, (double)(n * 7 % 23) - 11, -1},
+                                 {n % 8 ? 0.7 : 4, 0.9, 1.7},
+                                 0.1 * (double)n},
+                                0.5};
+    TRY(plb_object_detector_find(finder, scan, boxes, COUNT_OF(boxes), &(plb_objects){sizeof(plb_objects)}));
+    TRY(rig_note(rig, "box_background", 0, VALUE_FLOAT, finder->gaps2.items, finder->gaps2.count));
+    TRY(rig_note(rig, "box_points", 0, VALUE_U32, finder->tallies.items, finder->tallies.count));
+    TRY(rig_note(rig, "box_points", 0, VALUE_U32, finder->set.points.items,
+                 finder->set.points.count * sizeof(changed_point) / sizeof(uint32_t)));
+    for (size_t b = 0; b <= finder->set.blobs.count; b++) /* cuBLAS sums in an order of its own */
+        TRY(rig_note(rig, "svm", 0.02, VALUE_FLOAT,
+                     b ? finder->classifier.verdicts.items[b - 1].margins : NULL, b ? 3 : 0));
+    return PLB_OK;
+}
+
 static plb_status run_frame(test_rig *rig, frame_objects *objects, const scan_input *input) {
     plb_pose guess = pose_turned(&input->truth, 2 * DEGREE);
     guess.m[3] += 1.9;
@@ -129,12 +149,14 @@ static plb_status run_frame(test_rig *rig, frame_objects *objects, const scan_in
             TRY(run_registration(rig, objects->localizers[method], objects->scan, &guess));
         TRY(run_changes(rig, objects->detectors[method], objects->scan, &input->truth));
     }
-    return PLB_OK;
+    TRY(plb_object_detector_create(objects->detectors[PLB_METHOD_DEFAULT], NULL, &objects->finder));
+    return run_objects(rig, objects->finder, objects->scan);
 }
 
 plb_status rig_run_scan(test_rig *rig, const scan_input *input) {
     frame_objects objects = {0};
     plb_status status = run_frame(rig, &objects, input);
+    plb_object_detector_destroy(objects.finder);
     for (int method = 0; method < 2; method++) {
         plb_localizer_destroy(objects.localizers[method]);
         plb_change_detector_destroy(objects.detectors[method]);

@@ -18,10 +18,22 @@ void CPU_NAME(box_points)(device *dev, const box_points_job *shared) {
     const box_points_job job = *shared;
     memset(job.tallies, 0, sizeof(int) * HELD_KINDS * (size_t)job.box_count);
     changed_point *next = job.changed;
-    for (int i = 0; i < job.scan.count; i++) {
-        int box = job.box_count ? box_tally_point(&job, i) : NO_BOX;
-        if (job.labels[i] == LABEL_CHANGE)
-            *next++ = changed_point_of(&job, i, box);
+    /* Labels alternate from point to point, so the points that matter are listed without a branch. */
+    for (int first = 0; first < job.scan.count; first += CPU_CHUNK) {
+        int changed[CPU_CHUNK];
+        int others[CPU_CHUNK];
+        int changed_count = 0;
+        int other_count = 0;
+        for (int i = first; i < min_int(first + CPU_CHUNK, job.scan.count); i++) {
+            changed[changed_count] = others[other_count] = i;
+            changed_count += job.labels[i] == LABEL_CHANGE;
+            other_count += (job.labels[i] != LABEL_CHANGE) & (job.labels[i] != LABEL_GROUND);
+        }
+        for (int n = 0; n < other_count && job.box_count; n++)
+            box_tally_point(&job, others[n]);
+        for (int n = 0; n < changed_count; n++)
+            *next++ = changed_point_of(&job, changed[n],
+                                       job.box_count ? box_tally_point(&job, changed[n]) : NO_BOX);
     }
 }
 

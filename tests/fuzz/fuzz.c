@@ -40,6 +40,13 @@ static void read_other(plb_context *context, const char *path) {
     plb_depth_network_create(context, &(plb_densifier_options){sizeof(plb_densifier_options), path}, 8, 8,
                              &network);
     plb_depth_network_destroy(network);
+    static plb_object boxes[PLB_MAX_BOXES];
+    plb_camera camera = {.size = sizeof camera};
+    size_t box_count;
+    plb_camera_init(&camera, sizeof camera);
+    plb_camera_read(context, path, 2, &camera);
+    camera.has_pose = 1;
+    plb_objects_read(context, path, &camera, boxes, &box_count);
     plb_map_builder_destroy(builder);
     plb_map_close(map);
     plb_pose_file_destroy(poses);

@@ -29,8 +29,8 @@ static void add_to_score(const uint32_t *labels, change_score *score) {
             continue;
         bool said = labels[i] == PLB_LABEL_CHANGE;
         score->said += said;
-        score->truly += is_movable_label(class);
-        score->both += said && is_movable_label(class);
+        score->truly += is_movable(class);
+        score->both += said && is_movable(class);
         score->people += class == 30 || class == 254;
         score->people_found += said && (class == 30 || class == 254);
         score->foliage += class == 70;

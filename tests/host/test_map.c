@@ -37,10 +37,10 @@ static vec3 *make_yard(uint32_t *labels) {
 typedef struct {
     int kinds[4], total;
     double normal[3];
-} tally;
+} census;
 
 static void count_point(void *user, const plb_map_point *point) {
-    tally *counts = user;
+    census *counts = user;
     if (point->position[2] > 0.01 && point->position[2] < 0.3)
         return; /* the feet of things may go either way */
     counts->total++;
@@ -49,8 +49,8 @@ static void count_point(void *user, const plb_map_point *point) {
         counts->normal[axis] += fabsf(point->normal[axis]);
 }
 
-static tally tally_of(const plb_map *map, plb_area area) {
-    tally counts = {0};
+static census tally_of(const plb_map *map, plb_area area) {
+    census counts = {0};
     ASSERT_OK(plb_map_visit_points(test_context(), map, &area, 0, count_point, &counts));
     return counts;
 }
@@ -64,14 +64,14 @@ TEST(a_map_keeps_classes_normals_and_landmarks_with_labels_or_without) {
     const vec3 *points = make_yard(labels);
     for (int labelled = 0; labelled < 2; labelled++) {
         plb_map *map = map_of_points(points, labelled ? labels : NULL, YARD, "yard-of-things.plmap");
-        tally floor = tally_of(map, (plb_area){{26, 8.5}, {38, 10.5}});
+        census floor = tally_of(map, (plb_area){{26, 8.5}, {38, 10.5}});
         ck_assert(floor.total == 2400 && floor.kinds[PLB_MAP_GROUND] == 2400 && floor.normal[2] > 2399);
-        tally wall = tally_of(map, (plb_area){{27, 10.99}, {37, 11.04}});
+        census wall = tally_of(map, (plb_area){{27, 10.99}, {37, 11.04}});
         ck_assert(wall.kinds[PLB_MAP_STRUCTURE] > 1500 &&
                   wall.normal[1] > 0.95 * wall.kinds[PLB_MAP_STRUCTURE]);
-        tally bush = tally_of(map, (plb_area){{33, 6}, {35, 8}});
+        census bush = tally_of(map, (plb_area){{33, 6}, {35, 8}});
         ck_assert_int_gt(bush.kinds[PLB_MAP_VEGETATION], 0.9 * (bush.total - bush.kinds[PLB_MAP_GROUND]));
-        tally car = tally_of(map, (plb_area){{33, 1.5}, {37, 2.5}});
+        census car = tally_of(map, (plb_area){{33, 1.5}, {37, 2.5}});
         ck_assert_int_eq(car.total == car.kinds[PLB_MAP_GROUND], labelled);
         plb_box pole = {0};
         ASSERT_OK(

@@ -1,7 +1,5 @@
 #include "tests/support/towns.h"
 
-#include "host/io/cloud.h"
-
 static town towns[PLB_SCENE_SQUARE + 1];
 
 plb_map *finish_map(plb_map_builder *builder, const char *name) {
@@ -20,12 +18,7 @@ plb_map *map_of_points(const vec3 *points, const uint32_t *labels, size_t count,
     return finish_map(builder, name);
 }
 
-void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density) {
-    plb_city_options options;
-    plb_city_options_init(&options, sizeof options);
-    options.scene = scene;
-    options.seed = seed;
-    options.seconds = seconds;
+void town_build_from(town *place, plb_city_options options, double density) {
     ASSERT_OK(plb_city_create(test_context(), &options, &place->city));
     plb_map_builder *builder;
     plb_cloud *cloud;
@@ -36,7 +29,11 @@ void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, dou
         ASSERT_OK(plb_map_builder_add_cloud(builder, cloud, NULL));
     }
     plb_cloud_destroy(cloud);
-    place->map = finish_map(builder, test_format("town%d-%d.plmap", scene, (int)seed));
+    place->map = finish_map(builder, test_format("town%d-%d.plmap", options.scene, (int)options.seed));
+}
+
+void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density) {
+    town_build_from(place, (plb_city_options){sizeof(plb_city_options), seed, scene, 0, seconds, 1}, density);
 }
 
 const town *town_of(plb_scene scene) {
@@ -85,7 +82,7 @@ plb_map *recorded_case(const char *name, size_t frame, plb_pose *truth) {
         ASSERT_OK(plb_drive_next(drive, test_cloud(), &read));
     const char *labels = test_format("%s/truth/labels/%s.label", folder, read.name);
     if (path_exists(labels))
-        ASSERT_OK(cloud_read_labels(test_cloud(), labels));
+        ASSERT_OK(plb_cloud_read_labels(test_cloud(), labels));
     plb_drive_close(drive);
     ASSERT_OK(plb_scan_set(test_scan(), plb_cloud_points(test_cloud())));
     plb_pose_file *poses;
@@ -115,11 +112,6 @@ plb_pose_answer locate(const plb_map *map, const plb_localizer_options *options,
     for (int k = 0; k < 36; k++)
         ck_assert(isfinite(answer.covariance[k]));
     return answer;
-}
-
-bool is_movable_label(uint32_t label) {
-    label &= 0xFFFF;
-    return (label >= 10 && label <= 32) || label >= 252;
 }
 
 bool is_ground_label(uint32_t label) {

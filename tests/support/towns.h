@@ -2,6 +2,7 @@
 #ifndef TESTS_SUPPORT_TOWNS_H
 #define TESTS_SUPPORT_TOWNS_H
 
+#include "bench/bench.h"
 #include "tests/support/support.h"
 
 typedef struct {
@@ -14,6 +15,7 @@ void towns_close(void);
 
 /* A town of one test's own. */
 void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density);
+void town_build_from(town *place, plb_city_options options, double density);
 void town_close(town *place);
 
 /* Fills the test cloud and the test scan, and returns the true pose. */
@@ -43,7 +45,6 @@ plb_pose_answer locate(const plb_map *map, const plb_localizer_options *options,
 
 #define ASSERT_POSE_STATUS(answer, name) ck_assert_str_eq(plb_pose_status_name((answer).status), name)
 
-bool is_movable_label(uint32_t label);
 bool is_ground_label(uint32_t label);
 
 #endif
