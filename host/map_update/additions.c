@@ -2,7 +2,7 @@
 #include "host/map_update/updater.h"
 
 #define LEAST_HEIGHT 0.4
-#define MOST_TRAFFIC 0.5 /* of a group's returns */
+
 #define FOLIAGE_CELL 0.5
 #define MOST_BY_FOLIAGE 0.5 /* of a group's points */
 
@@ -96,6 +96,14 @@ static bool is_car_shaped(const cell_group *group) {
     return length > 3.2 && length < 6.5 && width > 0.8 && width < 2.8 && height < 2;
 }
 
+/* The share of its returns that may have been taken for traffic. From one side, a kiosk looks like the end of
+ * a truck. */
+static double most_traffic(const plb_map_edit *edit) {
+    bool is_tall_and_short = edit->max[2] - edit->min[2] > 2.3 &&
+                             fmax(edit->max[0] - edit->min[0], edit->max[1] - edit->min[1]) < 4;
+    return is_tall_and_short ? 0.75 : 0.5;
+}
+
 static plb_status find(plb_map_updater *updater, addition_search *search) {
     if (!list_cells(updater, search))
         return FAIL_MEMORY(updater->context);
@@ -123,9 +131,9 @@ static plb_status find(plb_map_updater *updater, addition_search *search) {
             edit->max[2] - edit->min[2] < LEAST_HEIGHT)
             continue;
         edit->traffic_share = group->traffic / group->returns;
-        edit->kind = edit->traffic_share > MOST_TRAFFIC || is_car_shaped(group)   ? PLB_EDIT_TRAFFIC
-                     : (double)group->by_foliage > MOST_BY_FOLIAGE * edit->points ? PLB_EDIT_VEGETATION
-                                                                                  : PLB_EDIT_ADDED;
+        edit->kind = edit->traffic_share > most_traffic(edit) || is_car_shaped(group) ? PLB_EDIT_TRAFFIC
+                     : (double)group->by_foliage > MOST_BY_FOLIAGE * edit->points     ? PLB_EDIT_VEGETATION
+                                                                                      : PLB_EDIT_ADDED;
         group->number = (int)updater->edits.count;
         search->lacks_memory |= !ARRAY_PUSH(&updater->edits, *edit);
     }

@@ -5,7 +5,6 @@
 #define SURROUNDINGS                                                                      \
     2.0 /* metres; cells of the top view. What hangs on reaches no farther than the next. \
          */
-#define LEAST_HEIGHT 0.4
 
 enum {
     FEWEST_GONE = 6 /* points */
@@ -105,7 +104,7 @@ static bool find_pieces(plb_map_updater *updater, removal_search *search) {
         piece->is_held = piece->is_held || point->record.is_confirmed || is_at_rim(search, point->at);
     }
     for (map_piece *piece = pieces; piece < pieces + count; piece++) {
-        if (piece->edit.points < FEWEST_GONE || piece->edit.max[2] - piece->edit.min[2] < LEAST_HEIGHT)
+        if (piece->edit.points < FEWEST_GONE)
             continue;
         piece->number = (int)updater->edits.count;
         if (!ARRAY_PUSH(&updater->edits, edit_empty(PLB_EDIT_REMOVED)))

@@ -248,10 +248,10 @@ TEST(detect_writes_boxes_that_it_reads_back_and_names_a_bad_line) {
                      count_lines(read_whole(scratch_path("found/objects/000000.txt"), NULL)));
     scratch_folder("boxes");
     ASSERT_EXIT(DETECT_AGAIN("--boxes", "boxes"), 1, "boxes: has no file that is named after a scan");
-    write_text("boxes/000001.txt", "9 0 -1 4 2 1.5 0 <i>\\x 0.9\n\n9 0 -1 4 2 high 0 0 0.9\n");
-    ASSERT_EXIT(DETECT_AGAIN("--boxes", "boxes"), 1, "boxes/000001.txt: line 3: field 6, 'high'");
-    write_text("boxes/000001.txt", "9 0 -1 4 2 1.5 0 <i>\\x 0.9\n");
+    write_text("boxes/000000.txt", "9 0 -1 4 2 1.5 0 <i>\\x 0.9\n\n9 0 -1 4 2 high 0 0 0.9\n");
+    ASSERT_EXIT(DETECT_AGAIN("--boxes", "boxes"), 1, "boxes/000000.txt: line 3: field 6, 'high'");
+    write_text("boxes/000000.txt", "9 0 -1 4 2 1.5 0 <i>\\x 0.9\n");
     ASSERT_EXIT(DETECT_AGAIN("--boxes", "boxes"), 0, "has no file for 5 scans");
-    ASSERT_CONTAINS(read_whole(scratch_path("again/objects.jsonl"), NULL),
-                    "\"class\":\"other\",\"type\":\"<i>\\\\x\"");
+    ck_assert_str_eq(json_text(json_line(read_whole(scratch_path("again/objects.jsonl"), NULL), 0), "type"),
+                     "<i>\\x");
 }
