@@ -7,7 +7,7 @@ PKG_CONFIG ?= pkg-config
 OBJCOPY ?= objcopy
 DEBUG_INFO ?= -g
 CFLAGS ?= $(if $(SANITIZE),-O1,-O3) $(DEBUG_INFO)
-PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj
+PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj libjpeg
 SONAME := libplumbline.so.0
 
 system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1) 2>/dev/null))

@@ -1,13 +1,28 @@
 #include "bench/bench.h"
 
-static const table_definition *const tables[] = {
-    &table_4_2,     &table_4_3,        &table_4_4,    &table_4_5, &table_4_7,    &table_4_9,
-    &table_upkeep,  &table_5_1,        &table_5_3,    &table_5_4, &table_wang_2, &table_odometry,
-    &table_jaehn_3, &table_robustness, &table_stages, NULL};
+static const table_definition *const tables[] = {&table_4_2,
+                                                 &table_4_3,
+                                                 &table_4_4,
+                                                 &table_4_5,
+                                                 &table_4_7,
+                                                 &table_4_9,
+                                                 &table_upkeep,
+                                                 &table_5_1,
+                                                 &table_5_3,
+                                                 &table_5_4,
+                                                 &table_wang_2,
+                                                 &table_odometry,
+                                                 &table_jaehn_3,
+                                                 &table_berrio_3,
+                                                 &table_berrio_4,
+                                                 &table_depth_correction,
+                                                 &table_robustness,
+                                                 &table_stages,
+                                                 NULL};
 
 static int list_tables(bool as_json) {
     for (size_t n = 0; tables[n]; n++)
-        printf(as_json ? "{\"table\":\"%s\",\"title\":\"%s\"}\n" : "%-12s %s\n", tables[n]->name,
+        printf(as_json ? "{\"table\":\"%s\",\"title\":\"%s\"}\n" : "%-17s %s\n", tables[n]->name,
                tables[n]->title);
     return EXIT_DONE;
 }

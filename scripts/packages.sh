@@ -1,9 +1,10 @@
 # Sourced by the other scripts: installs the Debian or Ubuntu packages that are missing.
 
 BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev libpcap-dev liblz4-dev
-    libzstd-dev libbz2-dev zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev"
+    libzstd-dev libbz2-dev zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev libjpeg-dev"
 TEST_PACKAGES="g++ check"
 LINT_PACKAGES="clang-format clang-tidy libomp-dev"
+PEER_PACKAGES="octomap-tools"
 PYTHON_PACKAGES="python3 python3-venv"
 
 is_installed() {

@@ -36,6 +36,22 @@ plb_status camera_accept(plb_context *context, const char *owner, const plb_came
     return PLB_OK;
 }
 
+plb_status camera_check_image(plb_context *context, const char *camera_name, const plb_camera *camera,
+                              const char *image_name, int width, int height) {
+    if (!(camera->fx > 0))
+        return FAIL(context, PLB_ERROR_FORMAT, "%s: has no focal length", camera_name);
+    if (camera->width && (camera->width != width || camera->height != height))
+        return FAIL(context, PLB_ERROR_FORMAT, "%s: is for images of %d x %d pixels, but %s has %d x %d",
+                    camera_name, camera->width, camera->height, image_name, width, height);
+    /* With no size to compare, a principal point far from the middle tells of a scaled image. */
+    if (!camera->width && (fabs(camera->cx / width - 0.5) > 0.12 || fabs(camera->cy / height - 0.5) > 0.2))
+        return FAIL(context, PLB_ERROR_FORMAT,
+                    "%s: has its principal point at %.0f, %.0f, which is far from the middle of %s, of %d x "
+                    "%d pixels; is it for another size?",
+                    camera_name, camera->cx, camera->cy, image_name, width, height);
+    return PLB_OK;
+}
+
 lens_model camera_lens(const plb_camera *camera) {
     lens_model lens = {camera->lens == PLB_LENS_FISHEYE, (float)camera->fx, (float)camera->fy,
                        (float)camera->cx, (float)camera->cy};

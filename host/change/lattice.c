@@ -110,22 +110,54 @@ static int find_rows(const ray_census *census, int top, int bottom, int least_bi
     return rows + 1;
 }
 
-void lattice_from_census(const ray_census *census, lattice_plan *plan) {
-    uint64_t counted = 0;
+/* Of the returns, without the strays above and below. */
+typedef struct {
+    uint64_t counted;
+    double returns;
+    int bottom, top;
+    uint32_t stray; /* a bin with no more is empty */
+} beam_span;
+
+static beam_span span_of(const ray_census *census) {
+    beam_span span = {0};
     for (int bin = 0; bin < ELEVATION_BINS; bin++)
-        counted += census->elevations[bin];
-    double returns = fmax((double)counted * CENSUS_STRIDE, 1);
-    int bottom = counted ? bin_past(census, 0, 1, counted / 2000) : ELEVATION_BINS / 2;
-    int top = counted ? bin_past(census, ELEVATION_BINS - 1, -1, counted / 2000) : bottom;
+        span.counted += census->elevations[bin];
+    span.returns = fmax((double)span.counted * CENSUS_STRIDE, 1);
+    span.bottom = span.counted ? bin_past(census, 0, 1, span.counted / 2000) : ELEVATION_BINS / 2;
+    span.top = span.counted ? bin_past(census, ELEVATION_BINS - 1, -1, span.counted / 2000) : span.bottom;
+    span.stray = (uint32_t)(span.counted / (uint64_t)(span.top - span.bottom + 1) / 8);
+    return span;
+}
+
+void census_beam_spacing(const ray_census *census, double spacing[2]) {
+    const double dense_aspect = 2.4; /* up over across, where beams cannot be told apart: an HDL-64E's */
+    beam_span span = span_of(census);
+    int gaps = 0;
+    int empty = 0;
+    for (int bin = span.bottom + 1; bin <= span.top; bin++) {
+        empty += census->elevations[bin] <= span.stray;
+        gaps += census->elevations[bin] <= span.stray && census->elevations[bin - 1] > span.stray;
+    }
+    double height = (span.top - span.bottom + 1) / (double)BINS_PER_DEGREE;
+    double area = find_sector(census, &(image_lattice){0}) * height / span.returns;
+    spacing[1] =
+        fmin(2 * empty > span.top - span.bottom && gaps ? height / gaps : sqrt(dense_aspect * area), 5);
+    spacing[0] = fmin(area / spacing[1], 5);
+}
+
+void lattice_from_census(const ray_census *census, lattice_plan *plan) {
+    const beam_span span = span_of(census);
+    const int bottom = span.bottom;
+    const int top = span.top;
     int sector = find_sector(census, &plan->lattice);
 
     double degrees =
-        sqrt(3 * sector * (top - bottom + 1) / BINS_PER_DEGREE / returns); /* of a square pixel */
+        sqrt(3 * sector * (top - bottom + 1) / BINS_PER_DEGREE / span.returns); /* of a square pixel */
     int least_bins = (int)ceil(fmin(degrees, 1.0) * BINS_PER_DEGREE);
-    uint32_t stray = (uint32_t)(counted / (uint64_t)(top - bottom + 1) / 8);
-    int rows = find_rows(census, top, bottom, max_int(least_bins, (top - bottom) / MOST_ROWS + 1), stray,
+
+    int rows = find_rows(census, top, bottom, max_int(least_bins, (top - bottom) / MOST_ROWS + 1), span.stray,
                          plan->row_of_bin);
-    int columns = (int)fmin(returns / rows / 2.5, MOST_COLUMNS) / 16 * 16;
+    int columns = (int)fmin(span.returns / rows / 2.5, MOST_COLUMNS) / 16 * 16;
     plan->lattice.grid.height = rows;
     plan->lattice.grid.width = max_int(columns, FEWEST_COLUMNS);
     plan->lattice.columns_per_radian = (float)(plan->lattice.grid.width / (sector * DEGREE));

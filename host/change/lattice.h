@@ -12,6 +12,9 @@ typedef struct {
 /* Gives each beam a row where beams lie apart, and two or three returns a pixel otherwise. */
 void lattice_from_census(const ray_census *census, lattice_plan *plan);
 
+/* The degrees between neighbouring returns, across and up. */
+void census_beam_spacing(const ray_census *census, double spacing[2]);
+
 /* The census that the named sensor would give if every ray returned; false for an unknown name. */
 bool census_of_sensor(const char *name, ray_census *census);
 

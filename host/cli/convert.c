@@ -53,10 +53,10 @@ int command_convert(int count, char **words) {
         "plumbline convert drive.pcap frames/ --calibration db.xml",
         2,
         2,
-        {options, s.drive_options, s.json_option}};
+        {options, s.drive_options, s.correction_option, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;
-    s.backend = PLB_BACKEND_CPU;
+    s.backend = s.backend == PLB_BACKEND_AUTO ? PLB_BACKEND_CPU : s.backend;
     return session_end(&s, session_start(&s) && convert(&s, words, endings[format]));
 }

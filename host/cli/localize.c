@@ -70,8 +70,8 @@ int command_localize(int count, char **words) {
         "plumbline localize city.plmap scans/ --guesses gps.txt --json",
         2,
         2,
-        {options, s.search_options, s.drive_options, s.pose_options, s.scan_options, s.json_option,
-         s.compute_options}};
+        {options, s.search_options, s.drive_options, s.correction_option, s.pose_options, s.scan_options,
+         s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

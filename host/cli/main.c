@@ -17,6 +17,8 @@ static const struct {
     {"odometry", NULL, command_odometry, "follow a drive with no map, and make one"},
     {"fuse", NULL, command_fuse, "align and join the scans of two vehicles"},
     {"densify", NULL, command_densify, "make dense depth from the sparse returns of a Livox"},
+    {"semantic", NULL, command_semantic, "make a classified map from scans and camera segmentations"},
+    {"calibrate", NULL, command_calibrate, "learn the bias of a lidar's ranges from a drive"},
     {"convert", NULL, command_convert, "write a cloud in another format, or a recording as a folder"},
     {"info", NULL, command_info, "describe a cloud, a drive or a map"},
     {"simulate", NULL, command_simulate, "make a city, its survey and a drive, with exact truth"},

@@ -11,21 +11,6 @@ typedef struct {
     plb_map_builder *builder;
 } build_call;
 
-/* With the velocity between the neighbouring poses, to the time for which the pose holds. */
-static bool deskew(session *s, size_t n) {
-    size_t ends[2] = {n ? n - 1 : n, n + 1 < plb_drive_length(s->drive) ? n + 1 : n};
-    plb_fix fixes[2] = {{.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}};
-    for (int end = 0; end < 2; end++)
-        STEP(plb_pose_file_get(s->poses, ends[end], &fixes[end]));
-    double seconds = plb_drive_stamp(s->drive, ends[1]) - plb_drive_stamp(s->drive, ends[0]);
-    plb_velocity velocity = plb_velocity_between(&fixes[0].pose, &fixes[1].pose, seconds);
-    if (plb_cloud_points(s->current->cloud)->times && fixes[0].has_heading && fixes[1].has_heading &&
-        plb_cloud_deskew(s->current->cloud, &velocity, s->current->frame.stamp - s->current->frame.time) !=
-            PLB_OK)
-        session_warn(s, "the poses around scan %s jump, so it is not deskewed", s->current->frame.name);
-    return true;
-}
-
 static bool add_input(session *s, build_call *call, const char *path) {
     if (!session_open_drive(s, path) || (call->pose_path && !session_open_poses(s, call->pose_path)))
         return false;
@@ -39,16 +24,15 @@ static bool add_input(session *s, build_call *call, const char *path) {
             return false;
         if (s->current->error[0] && !s->poses) /* a survey's tile, which no other makes up for */
             return session_fail(s, "%s", s->current->error);
-        plb_fix fix;
-        plb_fix_init(&fix, sizeof fix);
-        if (s->poses)
-            STEP(plb_pose_file_get(s->poses, n, &fix));
-        without_pose += !fix.has_heading;
-        if (s->current->error[0] || !fix.has_heading)
-            continue;
-        if (s->poses && !deskew(s, n))
+        scan_placement place = {.is_known = true};
+        if (s->poses && !session_place_scan(s, &place))
             return false;
-        if (plb_map_builder_add_cloud(call->builder, s->current->cloud, s->poses ? &fix.pose : NULL) !=
+        without_pose += !place.is_known && !s->current->error[0];
+        if (!place.is_known)
+            continue;
+        if (s->poses)
+            STEP(plb_cloud_deskew(s->current->cloud, &place.velocity, 0));
+        if (plb_map_builder_add_cloud(call->builder, s->current->cloud, s->poses ? &place.pose : NULL) !=
             PLB_OK)
             return session_fail(s, "%s: %s", path, plb_context_message(s->context));
     }
@@ -128,12 +112,16 @@ int command_map_build(int count, char **words) {
         "plumbline map build survey.pcd -o city.plmap",
         1,
         INT_MAX,
-        {options, s.drive_options, s.pose_options, s.scan_options, s.json_option, s.compute_options}};
+        {options, s.drive_options, s.correction_option, s.pose_options, s.scan_options, s.json_option,
+         s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;
     if (call.pose_path && count > 1)
         return wrong_call(&syntax, "--poses goes with one drive, not %d inputs", count);
+    if (s.reading.depth_correction && !call.pose_path)
+        return wrong_call(
+            &syntax, "--depth-correction needs a drive with --poses, since it works along the sensor's rays");
     if (call.drops_moving && !call.pose_path)
         return wrong_call(&syntax, "--drop-moving needs a drive with --poses");
     s.backend = s.backend == PLB_BACKEND_AUTO ? PLB_BACKEND_CPU : s.backend;

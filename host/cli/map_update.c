@@ -107,8 +107,8 @@ int command_map_update(int count, char **words) {
         "plumbline map update city.plmap monday/ tuesday/ friday/ -o newer.plmap",
         2,
         PLB_MAX_UPDATE_DRIVES + 1,
-        {options, call.drive.options, s.search_options, s.drive_options, s.pose_options, s.scan_options,
-         s.json_option, s.compute_options}};
+        {options, call.drive.options, s.search_options, s.drive_options, s.correction_option, s.pose_options,
+         s.scan_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;

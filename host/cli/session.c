@@ -49,6 +49,9 @@ void session_init(session *s) {
                           .number = &s->matching.time_offset, .least = -1e10, .most = 1e10},
                          {"--pose-frame", "auto|sensor|kitti-camera",
                           "whose poses the file holds (default auto)", .choice = &s->pose_frame}},
+        .correction_option = {{"--depth-correction", "FILE",
+                               "a model from `calibrate`, to apply to every scan",
+                               .text = &s->reading.depth_correction}},
         .reading.size = sizeof s->reading,
         .matching.size = sizeof s->matching,
         .json_option = {{"--json", NULL, "print JSON, for programs", .flag = &s->json}}};
@@ -248,6 +251,27 @@ bool session_next_frame(session *s) {
     if (*error)
         session_warn(s, "%s; the scan is skipped", error);
     session_show_progress(s, s->delivered, length);
+    return true;
+}
+
+bool session_place_scan(session *s, scan_placement *place) {
+    const plb_frame *frame = &s->current->frame;
+    size_t n = frame->index;
+    const size_t scans[3] = {n ? n - 1 : n, n, n + 1 < plb_drive_length(s->drive) ? n + 1 : n};
+    plb_fix fixes[3] = {{.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}};
+    for (int k = 0; k < 3; k++)
+        STEP(plb_pose_file_get(s->poses, scans[k], &fixes[k]));
+    *place = (scan_placement){fixes[1].has_heading && !s->current->error[0], fixes[1].pose};
+    if (!fixes[0].has_heading || !fixes[2].has_heading)
+        return true;
+    plb_velocity velocity =
+        plb_velocity_between(&fixes[0].pose, &fixes[2].pose,
+                             plb_drive_stamp(s->drive, scans[2]) - plb_drive_stamp(s->drive, scans[0]));
+    if (plb_velocity_is_plausible(&velocity))
+        place->velocity = velocity;
+    else if (plb_cloud_points(s->current->cloud)->times)
+        session_warn(s, "the poses around scan %s jump, so it is not deskewed", frame->name);
+    place->pose = plb_pose_advance(&place->pose, &place->velocity, frame->time - frame->stamp);
     return true;
 }
 

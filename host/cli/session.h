@@ -34,7 +34,7 @@ typedef struct {
     double port;
     int pose_frame;
     const char *mount;
-    option drive_options[6], pose_options[4], mount_option[2];
+    option drive_options[6], pose_options[4], mount_option[2], correction_option[2];
     option compute_options[4], search_options[5], scan_options[2], json_option[2];
 
     plb_context *context;
@@ -84,6 +84,16 @@ path_name path_in(const char *folder, const char *stem, const char *ending);
  * reported and comes back empty, unless none is readable: that fails. */
 bool session_next_frame(session *s);
 
+/* Where the poses put the current scan at the middle of its sweep, and its velocity by its neighbours' poses.
+ */
+typedef struct {
+    bool is_known; /* the scan was read, and has a whole pose */
+    plb_pose pose;
+    plb_velocity velocity;
+} scan_placement;
+
+bool session_place_scan(session *s, scan_placement *place);
+
 /* How long the current scan lasts: as its points' times say, or else until its nearer neighbour. */
 double session_scan_seconds(const session *s);
 
@@ -109,6 +119,7 @@ int session_end(session *s, bool succeeded);
 void print_json_triple(const char *name, const double values[3]);
 
 int command_bench(int count, char **words);
+int command_calibrate(int count, char **words);
 int command_convert(int count, char **words);
 int command_densify(int count, char **words);
 int command_detect(int count, char **words);
@@ -121,6 +132,7 @@ int command_odometry(int count, char **words);
 int command_register(int count, char **words);
 int command_run(int count, char **words);
 int command_selftest(int count, char **words);
+int command_semantic(int count, char **words);
 int command_simulate(int count, char **words);
 
 #endif

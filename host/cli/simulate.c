@@ -2,7 +2,8 @@
 
 typedef struct {
     const char *folder;
-    double seed, frames, density, day, works;
+    double seed, frames, density, day, works, cameras;
+    const char *bias_path;
     int scene, lidar;
     bool same_season, distorts, parks, varies;
     plb_city_options options;
@@ -21,8 +22,17 @@ static bool simulate(session *s, simulate_call *call) {
     call->options.seconds = call->frames / 10;
     call->sweep.lidar = (plb_lidar)call->lidar;
     call->sweep.distorts = call->distorts;
+    plb_depth_correction bias = {.size = sizeof bias};
+    if (call->bias_path)
+        STEP(plb_depth_correction_read(s->context, call->bias_path, &bias));
+    plb_sweep_options sweep = call->sweep;
+    sweep.bias = call->bias_path ? &bias : NULL;
     STEP(plb_city_create(s->context, &call->options, &call->city));
-    STEP(plb_city_write(call->city, &call->sweep, call->density, call->folder));
+    STEP(plb_city_write(call->city, &sweep, call->density, call->folder));
+    for (int n = 0; n < (int)call->cameras; n++)
+        STEP(plb_city_write_camera(
+            call->city, n,
+            path_in(call->folder, "cameras/", (const char *[]){"front", "left", "right", "rear"}[n]).text));
     printf(s->json ? "{\"frames\":%.0f}\n" : "Wrote a survey, and %.0f frames with their GPS and truth.\n",
            call->frames);
     return true;
@@ -39,7 +49,7 @@ int command_simulate(int count, char **words) {
         {"--seed", "N", "which city (default 1)", .number = &call.seed, .most = 1e15, .is_whole = true},
         {"--frames", "N", "scans, at 10 Hz (default 50)", .number = &call.frames, .least = 1,
          .most = 10 * PLB_MAX_CITY_SECONDS, .is_whole = true},
-        {"--scene", "streets|columns|tunnel|tram|square", "all but the first are meant to hurt",
+        {"--scene", "streets|columns|tunnel|tram|square|corridor", "all but the first are meant to hurt",
          .choice = &call.scene},
         {"--sensor", "hdl-64e|vlp-16|avia|forward|layers", "the vehicle's lidar (default hdl-64e)",
          .choice = &call.lidar},
@@ -54,6 +64,10 @@ int command_simulate(int count, char **words) {
          .most = 1000, .is_whole = true},
         {"--works", "N", "1 puts up kiosks and takes down poles since the survey; up to 10, more things",
          .number = &call.works, .most = 10, .is_whole = true},
+        {"--cameras", "N", "also write so many cameras, with labelled images", .number = &call.cameras,
+         .most = PLB_CITY_CAMERAS, .is_whole = true},
+        {"--bias", "FILE", "give ranges the bias that this depth correction takes out",
+         .text = &call.bias_path},
         {"--varied", NULL, "more kinds of vehicles and people", .flag = &call.varies},
         {"--same-season", NULL, "leave the trees as they were at the survey", .flag = &call.same_season},
         {"--parked", NULL, "let the vehicle stand while the traffic moves", .flag = &call.parks},

@@ -20,10 +20,11 @@ const char *plb_version(void) {
 }
 
 const char *plb_stage_name(plb_stage stage) {
-    static const char *const names[TIMER_COUNT] = {"import", "ground", "objects",     "thin",    "hough",
-                                                   "icp",    "verify", "range_image", "energy",  "graph_cut",
-                                                   "labels", "deskew", "surfaces",    "network", "local_map",
-                                                   "ransac", "clip",   "detect"};
+    static const char *const names[TIMER_COUNT] = {
+        "import",      "ground",      "objects",   "thin",      "hough",  "icp",
+        "verify",      "range_image", "energy",    "graph_cut", "labels", "deskew",
+        "surfaces",    "network",     "local_map", "ransac",    "clip",   "detect",
+        "superpixels", "projection",  "rays",      "correction"};
     return (unsigned)stage < TIMER_COUNT ? names[stage] : NULL;
 }
 

@@ -117,7 +117,7 @@ double wrap_angle(double radians) {
     return remainder(radians, 2 * PI);
 }
 
-bool velocity_is_sane(const plb_velocity *velocity) {
+int plb_velocity_is_plausible(const plb_velocity *velocity) {
     bool is_sane = true;
     for (int axis = 0; axis < 3; axis++)
         is_sane = is_sane && fabs(velocity->linear[axis]) < 500 && fabs(velocity->angular[axis]) < 50;
@@ -155,7 +155,7 @@ motion pose_as_motion(const plb_pose *pose) {
     return narrow;
 }
 
-plb_pose pose_advanced(const plb_pose *pose, const plb_velocity *velocity, double seconds) {
+plb_pose plb_pose_advance(const plb_pose *pose, const plb_velocity *velocity, double seconds) {
     const double *w = velocity->angular;
     const double *v = velocity->linear;
     double rate = fmax(hypot(hypot(w[0], w[1]), w[2]), 1e-12);
@@ -167,6 +167,24 @@ plb_pose pose_advanced(const plb_pose *pose, const plb_velocity *velocity, doubl
     first = plb_pose_compose(pose, &first);
     rest = plb_pose_compose(&first, &rest);
     return pose_is_rigid(&rest) ? pose_normalized(&rest) : *pose;
+}
+
+plb_pose pose_from_vector(const double vector[6]) {
+    double angle = fmax(sqrt(vector[3] * vector[3] + vector[4] * vector[4] + vector[5] * vector[5]), 1e-12);
+    double scale = sin(angle / 2) / angle;
+    return plb_pose_from_quaternion(
+        vector, (double[]){scale * vector[3], scale * vector[4], scale * vector[5], cos(angle / 2)});
+}
+
+void pose_to_vector(const plb_pose *pose, double vector[6]) {
+    double q[4];
+    pose_to_quaternion(pose, q);
+    double sine = sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2]);
+    double scale = sine > 0 ? 2 * atan2(sine, q[3]) / sine : 0;
+    for (size_t axis = 0; axis < 3; axis++) {
+        vector[axis] = pose->m[4 * axis + 3];
+        vector[3 + axis] = scale * q[axis];
+    }
 }
 
 double velocity_change(const plb_velocity *from, const plb_velocity *to) {
@@ -184,11 +202,10 @@ plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, doub
     plb_pose middle = pose_interpolate(from, to, 0.5);
     plb_pose back = plb_pose_inverse(from);
     plb_pose step = plb_pose_compose(&back, to);
-    double q[4];
-    pose_to_quaternion(&step, q);
-    double sine = hypot(hypot(q[0], q[1]), q[2]);
+    double turn[6];
+    pose_to_vector(&step, turn);
     for (size_t axis = 0; axis < 3; axis++) {
-        velocity.angular[axis] = sine > 0 ? q[axis] / sine * 2 * atan2(sine, q[3]) / seconds : 0;
+        velocity.angular[axis] = turn[3 + axis] / seconds;
         for (size_t row = 0; row < 12; row += 4)
             velocity.linear[axis] += middle.m[row + axis] * (to->m[row + 3] - from->m[row + 3]) / seconds;
     }

@@ -34,13 +34,13 @@ plb_pose pose_rotation_of(const plb_pose *pose);
 
 motion pose_as_motion(const plb_pose *pose);
 
-/* After so many seconds at the velocity; the inverse of plb_velocity_between. */
-plb_pose pose_advanced(const plb_pose *pose, const plb_velocity *velocity, double seconds);
+/* Six numbers: a shift, and a rotation vector. */
+plb_pose pose_from_vector(const double vector[6]);
+void pose_to_vector(const plb_pose *pose, double vector[6]);
 
 /* In metres per second, with turns measured at a lever of 15 m. */
 double velocity_change(const plb_velocity *from, const plb_velocity *to);
 
-bool velocity_is_sane(const plb_velocity *velocity);
 sweep_motion velocity_as_motion(const plb_velocity *velocity);
 
 double wrap_angle(double radians);

@@ -39,7 +39,7 @@ static void find_motion(const window_cutter *cutter, depth_window *window) {
     (void)pose_at(cutter, window->time - WINDOW / 4, &before);
     (void)pose_at(cutter, window->time + WINDOW / 4, &after);
     plb_velocity velocity = plb_velocity_between(&before, &after, WINDOW / 2);
-    window->has_pose = pose_at(cutter, window->time, &window->pose) && velocity_is_sane(&velocity);
+    window->has_pose = pose_at(cutter, window->time, &window->pose) && plb_velocity_is_plausible(&velocity);
     if (window->has_pose)
         window->moving = velocity_as_motion(&velocity);
     else

@@ -51,7 +51,7 @@ plb_status cloud_count_times_from(plb_cloud *cloud, double middle) {
 
 plb_status plb_cloud_deskew(plb_cloud *cloud, const plb_velocity *velocity, double seconds) {
     REQUIRE(cloud ? cloud->context : NULL,
-            cloud && velocity && velocity_is_sane(velocity) && fabs(seconds) < 10);
+            cloud && velocity && plb_velocity_is_plausible(velocity) && fabs(seconds) < 10);
     if (!cloud->view.times)
         return PLB_OK;
     sweep_motion moving = velocity_as_motion(velocity);

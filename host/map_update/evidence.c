@@ -113,10 +113,7 @@ static plb_status make_witness(plb_map_updater *updater, plb_scan *scan, const p
     if (!ARRAY_RESIZE(&updater->coordinates, 3 * count))
         return FAIL_MEMORY(updater->context);
     float *x = updater->coordinates.items;
-    const float *const axes[] = {scan->view.x, scan->view.y, scan->view.z};
-    for (size_t axis = 0; axis < 3; axis++)
-        device_download(updater->context->dev, x + axis * count, axes[axis], count * sizeof *x);
-    TRY(scan_wait(scan));
+    TRY(scan_fetch_points(scan, x));
     memset(&updater->nearest, 0, sizeof updater->nearest);
     for (size_t i = 0; i < count; i++)
         witness_add_point(&updater->nearest, vec3_make(x[i], x[count + i], x[2 * count + i]));

@@ -135,7 +135,7 @@ static void hold_free_directions(const plb_pose *predicted, plb_pose_answer *ans
 
 static plb_velocity velocity_to(const plb_odometer *odometer, const plb_pose *pose, double seconds) {
     plb_velocity velocity = plb_velocity_between(&odometer->pose, pose, seconds);
-    return seconds > 1e-3 && velocity_is_sane(&velocity) ? velocity : odometer->velocity;
+    return seconds > 1e-3 && plb_velocity_is_plausible(&velocity) ? velocity : odometer->velocity;
 }
 
 static plb_status accept(plb_odometer *odometer, plb_scan *scan, double time, const plb_pose_answer *answer) {
@@ -204,7 +204,7 @@ plb_status odometer_step(plb_odometer *odometer, plb_scan *scan, double time, pl
         return scan_wait(scan);
     }
     double seconds = odometer->map.has_scans ? time - odometer->measured_at : 0;
-    plb_pose predicted = pose_advanced(&odometer->pose, &odometer->velocity, fmin(seconds, LONGEST_COAST));
+    plb_pose predicted = plb_pose_advance(&odometer->pose, &odometer->velocity, fmin(seconds, LONGEST_COAST));
     if (scan->view.count >= FEWEST_POINTS) {
         scan->lift = odometer->lift;
         scan_deskew(scan, &odometer->velocity);

@@ -117,6 +117,12 @@ static plb_status open_drive(plb_drive *drive, const char *path) {
     return open_source(drive);
 }
 
+static plb_status open_corrector(plb_drive *drive) {
+    plb_depth_correction correction = {.size = sizeof correction};
+    TRY(plb_depth_correction_read(drive->context, drive->options.depth_correction, &correction));
+    return plb_corrector_create(drive->context, &correction, &drive->corrector);
+}
+
 plb_status plb_drive_open(plb_context *context, const char *path, const plb_drive_options *options,
                           plb_drive **drive) {
     REQUIRE(context, context && path && is_null_or_sized(options) && drive);
@@ -129,8 +135,11 @@ plb_status plb_drive_open(plb_context *context, const char *path, const plb_driv
     made->ahead.changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     sized_read(&made->options, options);
     plb_status status = open_drive(made, path);
-    if (status != PLB_OK) {
+    if (status != PLB_OK)
         context_say(context, "%s", made->errors.message);
+    else if (made->options.depth_correction)
+        status = open_corrector(made);
+    if (status != PLB_OK) {
         plb_drive_close(made);
         *drive = NULL;
     }
@@ -149,6 +158,7 @@ void plb_drive_close(plb_drive *drive) {
     }
     if (drive->source)
         drive->close(drive->source);
+    plb_corrector_destroy(drive->corrector);
     plb_cloud_destroy(drive->ahead.cloud);
     for (size_t n = 0; n < drive->names.count; n++)
         free(drive->names.items[n]);
@@ -226,5 +236,11 @@ plb_status plb_drive_next(plb_drive *drive, plb_cloud *cloud, plb_frame *frame) 
     ahead->has_order = ahead->is_running && has_more;
     pthread_cond_broadcast(&ahead->changed);
     pthread_mutex_unlock(&ahead->lock);
+    if (status == PLB_OK && drive->corrector &&
+        (status = plb_corrector_apply_to_cloud(drive->corrector, cloud)) != PLB_OK) {
+        cloud_clear(cloud); /* so that no scan goes on uncorrected */
+        return FAIL(drive->context, status, "%s: scan %s: %s", drive->path.text, drive->stem,
+                    drive->context->message);
+    }
     return status;
 }

@@ -6,6 +6,7 @@
 
 #include "host/io/cloud.h"
 #include "host/positions/pose_file.h"
+#include "plumbline/depth_correction.h"
 #include "plumbline/drive.h"
 
 #define ASSUMED_PERIOD 0.1
@@ -48,6 +49,7 @@ struct plb_drive {
     double last_time;
     char stem[NAME_MAX + 1];
     read_ahead ahead;
+    plb_corrector *corrector; /* or NULL */
 };
 
 #define DRIVE_REFUSE(drive, format, ...) \

@@ -26,9 +26,19 @@ void html_print_start(const plb_context *context, const char *title, size_t fram
     fputs("</p>\n", stream);
 }
 
+static void open_picture(const char *kind, const char *caption, FILE *stream) {
+    fprintf(stream, "<small>%s</small><img class='%s' alt='%s' src='", caption, kind, caption);
+}
+
+void html_print_png(const byte_array *file, const char *kind, const char *caption, FILE *stream) {
+    open_picture(kind, caption, stream);
+    png_print_url(file, stream);
+    fputs("'>\n", stream);
+}
+
 plb_status html_print_picture(plb_context *context, const picture *image, const char *kind,
                               const char *caption, FILE *stream) {
-    fprintf(stream, "<small>%s</small><img class='%s' alt='%s' src='", caption, kind, caption);
+    open_picture(kind, caption, stream);
     TRY(picture_print_url(context, image, stream));
     fputs("'>\n", stream);
     return PLB_OK;

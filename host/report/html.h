@@ -11,6 +11,8 @@ void html_print_start(const plb_context *context, const char *title, size_t fram
 plb_status html_print_picture(plb_context *context, const picture *image, const char *kind,
                               const char *caption, FILE *stream);
 
+void html_print_png(const byte_array *file, const char *kind, const char *caption, FILE *stream);
+
 /* Each stage's milliseconds, and the total last. */
 typedef float frame_timings[TIMER_COUNT + 1];
 

@@ -1,6 +1,6 @@
 #include "host/report/picture.h"
 
-#include <png.h>
+#include "host/io/image_file.h"
 
 #include "plumbline/change.h"
 
@@ -66,8 +66,11 @@ uint32_t ink_colour(unsigned colour) {
     return mixed;
 }
 
-static void print_base64(const unsigned char *bytes, size_t count, FILE *stream) {
+void png_print_url(const byte_array *file, FILE *stream) {
+    const unsigned char *bytes = file->items;
+    size_t count = file->count;
     static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    fputs("data:image/png;base64,", stream);
     for (size_t at = 0; at < count; at += 3) {
         uint32_t group = 0;
         for (size_t k = 0; k < 3; k++)
@@ -82,19 +85,11 @@ plb_status picture_print_url(plb_context *context, const picture *image, FILE *s
     for (unsigned colour = 0; colour < INKS; colour++)
         for (unsigned channel = 0; channel < 3; channel++)
             palette[colour][channel] = (unsigned char)(ink_colour(colour) >> (16 - 8 * channel));
-    png_image png = {.version = PNG_IMAGE_VERSION,
-                     .width = (png_uint_32)image->width,
-                     .height = (png_uint_32)image->height,
-                     .format = PNG_FORMAT_RGB_COLORMAP,
-                     .colormap_entries = INKS};
-    png_alloc_size_t bytes = 2 * image->inks.count + 4 * (size_t)image->height + 4096;
-    unsigned char *encoded = malloc(bytes);
-    bool written =
-        encoded && png_image_write_to_memory(&png, encoded, &bytes, 0, image->inks.items, 0, palette);
-    if (written) {
-        fputs("data:image/png;base64,", stream);
-        print_base64(encoded, bytes, stream);
-    }
-    free(encoded);
-    return written ? PLB_OK : FAIL(context, PLB_ERROR_MEMORY, "cannot encode a picture: %s", png.message);
+    byte_array file = {0};
+    plb_status status =
+        image_encode_png(context, image->width, image->height, 1, image->inks.items, palette[0], &file);
+    if (status == PLB_OK)
+        png_print_url(&file, stream);
+    free(file.items);
+    return status;
 }

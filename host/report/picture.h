@@ -44,5 +44,6 @@ uint32_t ink_colour(unsigned colour);
 
 /* Prints a data: URL that holds the picture as a PNG. */
 plb_status picture_print_url(plb_context *context, const picture *image, FILE *stream);
+void png_print_url(const byte_array *file, FILE *stream);
 
 #endif

@@ -59,6 +59,15 @@ plb_status scan_wait(plb_scan *scan) {
     return status;
 }
 
+plb_status scan_fetch_points(plb_scan *scan, float *rows) {
+    size_t count = plb_scan_length(scan);
+    const float *const axes[] = {scan->view.x, scan->view.y, scan->view.z};
+    scan->context->dev->calls->await_import(scan->context->dev, scan->import);
+    for (size_t axis = 0; axis < 3; axis++)
+        device_download(scan->context->dev, rows + axis * count, axes[axis], count * sizeof *rows);
+    return scan_wait(scan);
+}
+
 /* Keeps arrays that share a buffer aligned. */
 static size_t pitch_for(size_t count) {
     return (count + 31) / 32 * 32;
@@ -126,7 +135,7 @@ plb_pose scan_levelling(const plb_scan *scan) {
 void scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
     device *dev = scan->context->dev;
     size_t pitch = pitch_for(plb_scan_length(scan));
-    float *moved = (scan->times || scan->lift != 0) && velocity_is_sane(velocity)
+    float *moved = (scan->times || scan->lift != 0) && plb_velocity_is_plausible(velocity)
                        ? DEVICE_ARRAY(dev, &scan->deskewed, float, 3 * pitch)
                        : NULL;
     if (!moved)
@@ -143,7 +152,7 @@ void scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
 }
 
 plb_status plb_scan_deskew(plb_scan *scan, const plb_velocity *velocity) {
-    REQUIRE(scan ? scan->context : NULL, scan && velocity && velocity_is_sane(velocity));
+    REQUIRE(scan ? scan->context : NULL, scan && velocity && plb_velocity_is_plausible(velocity));
     scan_deskew(scan, velocity);
     return scan->context->dev->fault ? scan_wait(scan) : PLB_OK;
 }

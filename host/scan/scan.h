@@ -46,6 +46,9 @@ cluster_job scan_cluster_by(plb_scan *scan, cluster_job job);
 /* Makes `census` valid after the next wait. Asking early spares change detection a wait of its own. */
 void scan_request_census(plb_scan *scan);
 
+/* Copies the points to the host, as rows of x, y and z, and waits. */
+plb_status scan_fetch_points(plb_scan *scan, float *rows);
+
 /* Waits for the device. After a fault the scan is empty, since any of its stages may have been skipped. */
 plb_status scan_wait(plb_scan *scan);
 

@@ -53,6 +53,9 @@ plb_status rig_run_scan(test_rig *rig, const scan_input *input);
 /* The stages that need no prior map. */
 plb_status rig_run_pair(test_rig *rig, const scan_input *input);
 
+/* The stages of `semantic` and `calibrate`. */
+plb_status rig_run_mapping(test_rig *rig, const scan_input *input);
+
 /* The stages of dense depth, on an image of that side. */
 plb_status rig_run_depth(test_rig *rig, const scan_input *input, int side);
 

@@ -14,6 +14,7 @@ typedef struct {
     grid_input grid; /* instead of a scan, if it has labels */
     int depth_side;  /* of an image of the scan, for the depth stages instead of the others */
     bool is_pair;    /* the scan against itself, with no map */
+    bool is_mapped;  /* with a camera, into a voxel map, and corrected */
 } test_case;
 
 static const test_case cases[] = {
@@ -28,6 +29,9 @@ static const test_case cases[] = {
     {"6001 points against themselves", false, PLB_LIDAR_VLP16, 6001, .is_pair = true},
     {"64 beams against themselves", true, PLB_LIDAR_HDL64E, SIZE_MAX, .is_pair = true},
     {"no points against themselves", true, PLB_LIDAR_VLP16, 0, .is_pair = true},
+    {"5001 points and a camera", false, PLB_LIDAR_VLP16, 5001, .is_mapped = true},
+    {"64 beams and a camera", true, PLB_LIDAR_HDL64E, SIZE_MAX, .is_mapped = true},
+    {"no points and a camera", true, PLB_LIDAR_VLP16, 0, .is_mapped = true},
     {"an empty grid", .grid = {0, 0, 0, 2, 1, 1}},
     {"1 x 1 pixels", .grid = {1, 1, 0, 3, 100, 10}},
     {"3 x 19 pixels, wrapped, many ties", .grid = {3, 19, 1, 3, 4, 2}},
@@ -147,6 +151,7 @@ static plb_status run_cases(self_test *test, bool quick) {
             rig->outputs.count = rig->values.count = 0;
             TRY(wanted->grid.label_count ? rig_run_grid(rig, &wanted->grid)
                 : wanted->is_pair        ? rig_run_pair(rig, &scan)
+                : wanted->is_mapped      ? rig_run_mapping(rig, &scan)
                 : wanted->depth_side     ? rig_run_depth(rig, &scan, wanted->depth_side)
                                          : rig_run_scan(rig, &scan));
         }

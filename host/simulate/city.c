@@ -69,7 +69,7 @@ plb_status plb_city_create(plb_context *context, const plb_city_options *options
     plb_city_options chosen;
     plb_city_options_init(&chosen, sizeof chosen);
     sized_read(&chosen, options);
-    REQUIRE(context, (unsigned)chosen.scene <= PLB_SCENE_SQUARE && chosen.day >= 0 && chosen.day <= 1000 &&
+    REQUIRE(context, (unsigned)chosen.scene <= PLB_SCENE_CORRIDOR && chosen.day >= 0 && chosen.day <= 1000 &&
                          chosen.works >= 0 && chosen.works <= 10);
     if (!(chosen.seconds >= 0 && chosen.seconds <= PLB_MAX_CITY_SECONDS && chosen.traffic >= 0 &&
           chosen.traffic <= 3))

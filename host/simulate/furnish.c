@@ -148,6 +148,19 @@ static void lots(builder *b, double front) {
     }
 }
 
+static double corridor_side(builder *b) {
+    const double wall = 4.5;
+    const span all = {0, b->way->length};
+    slab(b, SEMANTIC_BUILDING, all, (span){wall, ROAD_HALF + LOT_DEPTH}, (span){-FOOTING, 8});
+    slab(b, SEMANTIC_BUILDING, all, (span){0, wall}, (span){3.4, 8});
+    for (double s = pick(b, 1, 5); s < all.to - 2;) {
+        slab(b, SEMANTIC_BUILDING, (span){s, s + pick(b, 0.4, 1.5)}, (span){wall - pick(b, 0.4, 1), wall},
+             (span){0, 3.4});
+        s += pick(b, 4, 11);
+    }
+    return wall;
+}
+
 /* Returns the y of its walls. */
 static double furnish_side(builder *b) {
     const span all = {0, b->way->length};
@@ -169,6 +182,8 @@ static double furnish_side(builder *b) {
         slab(b, SEMANTIC_BUILDING, all, (span){ROAD_HALF - 1, ROAD_HALF + LOT_DEPTH}, (span){-FOOTING, 8});
         slab(b, SEMANTIC_BUILDING, all, (span){0, ROAD_HALF}, (span){5, 8});
         return ROAD_HALF - 1;
+    case PLB_SCENE_CORRIDOR:
+        return corridor_side(b);
     case PLB_SCENE_COLUMNS:
         slab(b, SEMANTIC_PAVEMENT, all, (span){ROAD_HALF, 10}, (span){-FOOTING, KERB});
         slab(b, SEMANTIC_BUILDING, all, (span){10, 10 + LOT_DEPTH}, (span){-FOOTING, 8});

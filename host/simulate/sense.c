@@ -55,6 +55,14 @@ static plb_status deliver(plb_city *city, const lidar_return *returns, size_t ra
     return timed ? cloud_count_times_from(cloud, 0) : PLB_OK;
 }
 
+static float biased(const plb_depth_correction *bias, const ray_hit *hit) {
+    if (!bias)
+        return hit->range;
+    double angle2 = pow(acos(fmin(hit->facing, 1)), 2);
+    double share = angle2 * (bias->weights[0] + bias->weights[1] * angle2);
+    return (float)(bias->model == PLB_BIAS_SCALED ? hit->range / (1 - share) : hit->range + share);
+}
+
 static void fire(const plb_city *city, const plb_sweep_options *options, double time, int firing,
                  lidar_return *returns) {
     lidar_model model = lidar_model_of(options->lidar);
@@ -76,7 +84,7 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
             world_cast(&city->fixed[EPOCH_SURVEY], &beam, &hit);
         else
             hit = city_cast(city, &beam, model.max_range);
-        float range = hit.range + (float)random_normal(&random, options->noise);
+        float range = biased(options->bias, &hit) + (float)random_normal(&random, options->noise);
         bool is_lost = random_chance(&random, options->dropouts * (hit.facing < 0.06F ? 10 : 1));
         returns[laser] = !hit.target || is_lost ? (lidar_return){0}
                                                 : (lidar_return){vec3_scale(directions[laser], range),
@@ -95,6 +103,9 @@ plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, doub
             (unsigned)chosen.lidar <= PLB_LIDAR_LAYERS && chosen.noise >= 0 && chosen.noise <= 1);
     REQUIRE(city->context,
             chosen.dropouts >= 0 && chosen.dropouts <= 1 && (!chosen.pose || pose_is_rigid(chosen.pose)));
+    REQUIRE(city->context,
+            !chosen.bias || (is_sized(chosen.bias) &&
+                             fabs(chosen.bias->weights[0]) + fabs(chosen.bias->weights[1]) <= 0.1));
     lidar_model model = lidar_model_of(chosen.lidar);
     size_t rays = (size_t)model.lasers * (size_t)model.firings;
     lidar_return *returns = reserve_returns(city, rays);

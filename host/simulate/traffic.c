@@ -108,7 +108,7 @@ static void fill_lane(plb_city *city, int index, actor_kind kind, double y, doub
 static void populate(plb_city *city, int index, const double walls[2], uint64_t seed) {
     const street *way = &city->streets.items[index];
     double traffic = city->options.traffic;
-    if (way->is_crossing || traffic == 0)
+    if (way->is_crossing || traffic == 0 || way->kind == PLB_SCENE_CORRIDOR)
         return;
     random_stream random = random_branch(seed, 2000000 + (uint64_t)index);
     if (city->options.scene != PLB_SCENE_TRAM || index > 0)

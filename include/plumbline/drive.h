@@ -9,12 +9,13 @@ typedef struct plb_drive plb_drive;
 /* Zero and NULL are the defaults. docs/formats.md says which format needs which. */
 typedef struct {
     size_t size;
-    int read_labels;         /* 1: also read labels/STEM.label, where the folder has them, as classes */
-    int port;                /* of the wanted sensor's packets; in an .lvx file, its number from 1 */
-    const char *address;     /* its IPv4 address */
-    const char *calibration; /* a Velodyne's XML or YAML, or an Ouster's JSON */
-    const char *topic;       /* of a bag's point clouds */
-    double frame_seconds;    /* how much of a Livox's stream makes a frame; default 0.1 */
+    int read_labels;              /* 1: also read labels/STEM.label, where the folder has them, as classes */
+    int port;                     /* of the wanted sensor's packets; in an .lvx file, its number from 1 */
+    const char *address;          /* its IPv4 address */
+    const char *calibration;      /* a Velodyne's XML or YAML, or an Ouster's JSON */
+    const char *topic;            /* of a bag's point clouds */
+    double frame_seconds;         /* how much of a Livox's stream makes a frame; default 0.1 */
+    const char *depth_correction; /* a file from `calibrate`, to apply to every scan */
 } plb_drive_options;
 
 typedef struct {

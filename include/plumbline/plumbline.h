@@ -2,11 +2,14 @@
 #ifndef PLUMBLINE_PLUMBLINE_H
 #define PLUMBLINE_PLUMBLINE_H
 
+#include "album.h"
+#include "calibrate.h"
 #include "camera.h"
 #include "change.h"
 #include "cloud.h"
 #include "context.h"
 #include "densify.h"
+#include "depth_correction.h"
 #include "depth_network.h"
 #include "depth_output.h"
 #include "drive.h"
@@ -24,7 +27,11 @@
 #include "register.h"
 #include "scan.h"
 #include "selftest.h"
+#include "semantic.h"
+#include "semantic_output.h"
 #include "simulate.h"
 #include "track.h"
+#include "velocity_log.h"
+#include "voxel_map.h"
 
 #endif

@@ -53,6 +53,12 @@ PLB_API plb_pose plb_pose_inverse(const plb_pose *pose);
 /* The constant velocity that leads from one pose to the other in `seconds`. */
 PLB_API plb_velocity plb_velocity_between(const plb_pose *from, const plb_pose *to, double seconds);
 
+/* 0 if it is not finite, or beyond what a vehicle can do. Calls that take a velocity refuse those. */
+PLB_API int plb_velocity_is_plausible(const plb_velocity *velocity);
+
+/* After so many seconds at that velocity. */
+PLB_API plb_pose plb_pose_advance(const plb_pose *pose, const plb_velocity *velocity, double seconds);
+
 /* The distance in metres and the angle in degrees between two poses. */
 PLB_API void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees);
 

@@ -4,19 +4,26 @@
 #define PLUMBLINE_SIMULATE_H
 
 #include "densify.h"
+#include "depth_correction.h"
 #include "pose_file.h"
+#include "semantic.h"
 
 #define PLB_MAX_CITY_SECONDS 3600.0
+#define PLB_CITY_CAMERAS 4
+#define PLB_CITY_IMAGE_WIDTH 640
+#define PLB_CITY_IMAGE_HEIGHT 400
+#define PLB_CITY_CLASSES 8
 
 typedef struct plb_city plb_city;
 
-/* The last four are meant to hurt. The drive reaches them after three seconds. */
+/* All but the first are meant to hurt. The drive reaches them after three seconds. */
 typedef enum {
     PLB_SCENE_STREETS = 0,
     PLB_SCENE_COLUMNS = 1, /* 300 m of identical columns */
     PLB_SCENE_TUNNEL = 2,  /* 300 m of bare tunnel */
     PLB_SCENE_TRAM = 3,    /* a tram alongside, hiding the left for about ten seconds */
-    PLB_SCENE_SQUARE = 4   /* 160 m of open square */
+    PLB_SCENE_SQUARE = 4,  /* 160 m of open square */
+    PLB_SCENE_CORRIDOR = 5 /* 300 m of passage, with piers at uneven steps */
 } plb_scene;
 
 typedef enum {
@@ -52,6 +59,7 @@ typedef struct {
     int at_survey;   /* 1: the city as it was surveyed, with that day's parked cars and no traffic */
     int reserved;
     const plb_pose *pose; /* T_map_sensor of a sensor that stands elsewhere; NULL is the vehicle's */
+    const plb_depth_correction *bias; /* ranges are off by what this would take out; may be NULL */
 } plb_sweep_options;
 
 PLB_API void plb_city_options_init(plb_city_options *options, size_t size);
@@ -87,6 +95,21 @@ PLB_API plb_status plb_city_visit_works(const plb_city *city,
 
 /* True ranges as a depth image, 0 for the sky. */
 PLB_API plb_status plb_city_depth(plb_city *city, double time, float ranges[PLB_DEPTH_SIDE * PLB_DEPTH_SIDE]);
+
+/* The vehicle's fisheye cameras: ahead, left, right and behind. */
+PLB_API void plb_city_camera(int number, plb_camera *camera);
+
+/* The classes of its stand-in for a segmentation network: building, pole, road, other ground, vegetation,
+ * vehicle, person and sky. The second gives the one of a sweep's label. */
+PLB_API void plb_city_classes(plb_class_table *table);
+PLB_API int plb_city_class_of(uint32_t label);
+
+/* Fills three bytes for each pixel, and a plane of logits for each class: the truth, with borders that wander
+ * and blur. */
+PLB_API plb_status plb_city_photograph(plb_city *city, int number, double time, uint8_t *rgb, float *scores);
+
+/* Writes camera.yaml, classes.txt, images/ at 10 Hz, and their likeliest classes in scores/. */
+PLB_API plb_status plb_city_write_camera(plb_city *city, int number, const char *folder);
 
 /* The survey, with labels and in the map's frame, comes in parts so that memory stays small.
  * `density` is in points per square metre on a facade 8 m from the survey's path. */

@@ -28,6 +28,10 @@ typedef enum {
     TIMER_RANSAC,
     TIMER_CLIP,
     TIMER_DETECT,
+    TIMER_SUPERPIXELS,
+    TIMER_PROJECTION,
+    TIMER_RAYS,
+    TIMER_CORRECTION,
     TIMER_COUNT
 } device_timer;
 
@@ -67,7 +71,16 @@ typedef enum {
     X(trimmed_icp, TIMER_ICP)                 \
     X(box_background, TIMER_DETECT)           \
     X(box_points, TIMER_DETECT)               \
-    X(svm, TIMER_DETECT)
+    X(svm, TIMER_DETECT)                      \
+    X(superpixels, TIMER_SUPERPIXELS)         \
+    X(pixel_classes, TIMER_SUPERPIXELS)       \
+    X(project, TIMER_PROJECTION)              \
+    X(mask, TIMER_PROJECTION)                 \
+    X(point_classes, TIMER_PROJECTION)        \
+    X(cast_rays, TIMER_RAYS)                  \
+    X(take_blocks, TIMER_RAYS)                \
+    X(incidence, TIMER_CORRECTION)            \
+    X(consistency, TIMER_CORRECTION)
 
 typedef struct device device;
 

@@ -26,7 +26,7 @@ TEST(advancing_undoes_the_velocity_between_two_poses) {
         plb_pose from = plb_pose_from_angles(values);
         plb_pose to = plb_pose_from_angles(values + 6);
         plb_velocity velocity = plb_velocity_between(&from, &to, 0.7);
-        plb_pose reached = pose_advanced(&from, &velocity, 0.7);
+        plb_pose reached = plb_pose_advance(&from, &velocity, 0.7);
         ASSERT_NEAR_POSE(&reached, &to, 1e-9, 1e-6);
     }
 }
