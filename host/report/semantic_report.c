@@ -41,6 +41,14 @@ static void paint(uint8_t *rgb, uint32_t colour) {
         rgb[channel] = (uint8_t)(colour >> (16 - 8 * channel));
 }
 
+static uint32_t hue_of_range(float metres) {
+    uint32_t colour = 0;
+    for (int channel = 0; channel < 3; channel++)
+        colour = colour << 8 | (uint32_t)clamp_float(
+                                   140 + 200 * cosf(2 * PI_F * (log2f(metres) + (float)channel / 3)), 0, 255);
+    return colour;
+}
+
 static plb_status draw_overlay(semantic_report *report, const plb_view *view, const uint32_t *labels,
                                byte_array *file) {
     int shrink = divide_up(view->width, WIDEST_OVERLAY);
@@ -56,7 +64,7 @@ static plb_status draw_overlay(semantic_report *report, const plb_view *view, co
     }
     for (size_t i = 0; i < report->projections.count; i++) {
         const plb_projection *at = &report->projections.items[i];
-        uint32_t colour = !labels                         ? ink_colour(ink_of_range(at->range))
+        uint32_t colour = !labels                         ? hue_of_range(at->range)
                           : at->state == PLB_PIXEL_MASKED ? MASKED_COLOUR
                                                           : styles[style_of(labels[i])].colour;
         for (int corner = 0; corner < 4 && at->state != PLB_PIXEL_OUTSIDE; corner++)
@@ -135,7 +143,8 @@ plb_status semantic_report_print(semantic_report *report, const plb_cloud *map, 
         fputs("</h2>\n", stream);
         for (size_t view = 0; view < set->views; view++) {
             html_print_png(&set->pictures[view][0], "top",
-                           "By range; near is yellow. Edges in depth should follow those of the image.",
+                           "By range; the hues come round each time it doubles. Edges in depth should follow "
+                           "those of the image.",
                            stream);
             html_print_png(&set->pictures[view][1], "top",
                            "By class; black points are hidden from the camera", stream);

@@ -113,9 +113,8 @@ TEST(a_map_made_from_cameras_drives_run_and_tells_the_season) {
     ck_assert_msg(labelled > 50000 && right > 0.95 * labelled, "%.0f of %.0f", right, labelled);
     ASSERT_CONTAINS(read_whole(scratch_path("classed/report.html"), NULL), "By class");
     ASSERT_EXIT(PLUMBLINE("map", "build", "classed/map.ply", "-o", "classed.plmap"), 0, "");
-    ASSERT_EXIT(PLUMBLINE("simulate", "-o", "autumn", "--seed", "12", "--day", "1", "--frames", "2",
-                          "--density", "1"),
-                0, "");
+    ASSERT_EXIT(PLUMBLINE("simulate", "-o", "autumn", "--seed", "12", "--frames", "2", "--density", "1"), 0,
+                "");
     command_result result =
         PLUMBLINE("run", "classed.plmap", "autumn/drive", "--gps", "autumn/gps.txt", "--truth",
                   "autumn/truth/poses.txt", "-o", "later", "--no-report", "--json");

@@ -6,9 +6,11 @@
 #include <unistd.h>
 
 command_result run_program(const char *program, const char *const *words) {
-    const char *arguments[32] = {program_path(program)};
-    for (size_t n = 0; words[n]; n++)
+    const char *arguments[48] = {program_path(program)};
+    for (size_t n = 0; words[n]; n++) {
+        ck_assert_uint_lt(n + 2, COUNT_OF(arguments));
         arguments[n + 1] = words[n];
+    }
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_addchdir_np(&actions, scratch_path(""));
