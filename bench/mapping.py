@@ -1,6 +1,7 @@
 """`semantic` and `calibrate` against OctoMap, OpenCV and small_gicp.
 
-Occupancy: the time to insert the scans at 10 cm with rays of 50 m, as each side reports it. OctoMap has one thread.
+Occupancy: the time to insert the scans at 10 cm with rays of 50 m, as each side reports it. OctoMap has
+one thread.
 Correction: normals and all, on a cloud in memory, against small_gicp's preprocessing at 0.25 m.
 
 python bench/mapping.py [CASE_FOLDER]
@@ -41,8 +42,10 @@ def occupancy(case: Case, work: Path) -> None:
     per_scan = 1000 * theirs / len(scans)
     print_table(
         ["known voxels", "same state", "of the occupied", "OctoMap's ms", "ours on one thread", "on all"],
-        [[known, f"{same:.4%}", f"{occupied:.4%}", round(per_scan)]
-         + [f"{ms:.0f} ms, {per_scan / ms:.1f} times as fast" for ms in times]],
+        [
+            [known, f"{same:.4%}", f"{occupied:.4%}", round(per_scan)]
+            + [f"{ms:.0f} ms, {per_scan / ms:.1f} times as fast" for ms in times]
+        ],
     )
 
 
@@ -71,15 +74,25 @@ def projection(case: Case, work: Path) -> None:
 def correction(case: Case, work: Path) -> None:
     small_gicp, engine = installed("small_gicp"), case.engine
     model = (ctypes.c_size_t * 16)(ctypes.sizeof(ctypes.c_size_t * 16))
-    (work / "bias.json").write_text('{"plumbline_depth_correction": 1, "model": "scaled", "weights": [1e-4, 1e-4]}')
+    (work / "bias.json").write_text(
+        '{"plumbline_depth_correction": 1, "model": "scaled", "weights": [1e-4, 1e-4]}'
+    )
     engine.call("depth_correction_read", engine.context, bytes(work / "bias.json"), model)
     corrector, times = engine.make("corrector_create", model), []
     for path in case.files if small_gicp else []:
-        preprocess = partial(small_gicp.preprocess_points, engine.read(path), 0.25, num_threads=os.cpu_count())
-        times.append(time_in_turns([partial(engine.call, "corrector_apply_to_cloud", corrector, engine.cloud), preprocess], 3))
+        preprocess = partial(
+            small_gicp.preprocess_points, engine.read(path), 0.25, num_threads=os.cpu_count()
+        )
+        times.append(
+            time_in_turns(
+                [partial(engine.call, "corrector_apply_to_cloud", corrector, engine.cloud), preprocess], 3
+            )
+        )
     if times:
         ours, theirs = 1000 * np.median(times, axis=0)
-        print_table(["depth correction, ms", "small_gicp's preprocessing", "share"], [[ours, theirs, ours / theirs]])
+        print_table(
+            ["depth correction, ms", "small_gicp's preprocessing", "share"], [[ours, theirs, ours / theirs]]
+        )
 
 
 def main() -> None:

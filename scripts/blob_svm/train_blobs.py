@@ -67,8 +67,10 @@ def kernels(samples: Floats, vectors: Floats, gamma: float) -> Floats:
     return result
 
 
-def reduced(model: svmutil.svm_model, samples: Floats, most: int, gamma: float) -> tuple[Floats, Floats, Floats]:
-    """Fewer vectors, with the weights and biases that give nearly the same decisions: time grows with them."""
+def reduced(
+    model: svmutil.svm_model, samples: Floats, most: int, gamma: float
+) -> tuple[Floats, Floats, Floats]:
+    """Fewer vectors, since time grows with them, weighted to give nearly the same decisions."""
     support = samples[np.array(model.get_sv_indices()) - 1]
     gaps = np.full(len(support), np.inf)
     chosen = []
@@ -102,10 +104,9 @@ def write_model(path: Path, tensors: dict[str, Floats]) -> None:
 def print_scores(truth: Floats, said: Floats) -> None:
     for number, name in enumerate(CLASSES):
         both = np.sum((truth == number) & (said == number))
-        print(
-            f"{name}: {np.sum(truth == number)} held out, precision {both / max(np.sum(said == number), 1):.3f}, "
-            f"recall {both / max(np.sum(truth == number), 1):.3f}"
-        )
+        held, claimed = np.sum(truth == number), np.sum(said == number)
+        precision, recall = both / max(claimed, 1), both / max(held, 1)
+        print(f"{name}: {held} held out, precision {precision:.3f}, recall {recall:.3f}")
 
 
 def main() -> None:
@@ -117,7 +118,9 @@ def main() -> None:
     parser.add_argument("--cost", type=float, default=8)
     parser.add_argument("--gamma", type=float, default=0.03)
     parser.add_argument("--vary", type=float, default=0.1, help="how much sizes are varied; 0 for not at all")
-    parser.add_argument("--other-weight", type=float, default=0.5, help="lower finds more, and more that is false")
+    parser.add_argument(
+        "--other-weight", type=float, default=0.5, help="lower finds more, and more that is false"
+    )
     options = parser.parse_args()
     random = np.random.default_rng(1)
     blobs = read_blobs(options.blobs)

@@ -2,7 +2,7 @@
  * calibration is tried against the capture FUZZ_CAPTURE. scripts/fuzz runs them all. */
 #include <unistd.h>
 
-#include "host/core/files.h"
+#include "host/semantic/network_output.h"
 #include "plumbline/plumbline.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -40,16 +40,36 @@ static void read_other(plb_context *context, const char *path) {
     plb_depth_network_create(context, &(plb_densifier_options){sizeof(plb_densifier_options), path}, 8, 8,
                              &network);
     plb_depth_network_destroy(network);
+
+    plb_map_builder_destroy(builder);
+    plb_map_close(map);
+    plb_pose_file_destroy(poses);
+}
+
+static void read_camera_files(plb_context *context, const char *path) {
     static plb_object boxes[PLB_MAX_BOXES];
-    plb_camera camera = {.size = sizeof camera};
+    plb_camera camera;
     size_t box_count;
+    plb_velocity_log *log = NULL;
     plb_camera_init(&camera, sizeof camera);
     plb_camera_read(context, path, 2, &camera);
     camera.has_pose = 1;
     plb_objects_read(context, path, &camera, boxes, &box_count);
-    plb_map_builder_destroy(builder);
-    plb_map_close(map);
-    plb_pose_file_destroy(poses);
+    plb_class_table_read(context, path, &(plb_class_table){sizeof(plb_class_table)});
+    plb_depth_correction_read(context, path, &(plb_depth_correction){sizeof(plb_depth_correction)});
+    plb_velocity_log_read(context, path, NULL, &log);
+    plb_velocity_log_destroy(log);
+    byte_array bytes = {0};
+    network_output output = {0};
+    if (file_read_all(context, path, 1 << 20, &bytes) == PLB_OK) {
+        image_decode_colours(context, path, &bytes, &output.classes);
+        for (int is_array = 0; is_array < 2; is_array++)
+            network_output_decode(context, is_array ? ".npy" : ".png", &bytes, "", 2, &output,
+                                  &(plb_view){.width = 4, .height = 3});
+    }
+    free(bytes.items);
+    free(output.scores.items);
+    free(output.classes.pixels.items);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -65,6 +85,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         abort();
     if (path_ends_with(name, ".other"))
         read_other(context, name);
+    else if (path_ends_with(name, ".camera"))
+        read_camera_files(context, name);
     else
         read_drive(context, capture ? capture : name, capture ? name : NULL);
     plb_context_destroy(context);

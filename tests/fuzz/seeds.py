@@ -6,6 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "peers"))
 import test_bags as bags
 import test_captures as captures
@@ -69,3 +72,18 @@ others = {
 }
 for name, text in others.items():
     place("input.other", name).write_text(text)
+
+cameras = {
+    "kitti": "P2: 7 0 6 1 0 7 1 0 0 0 1 0\nR0_rect: 1 0 0 0 1 0 0 0 1\nTr: 0 -1 0 0 0 0 -1 0 1 0 0 0\n",
+    "ros": "image_width: 4\ncamera_matrix: {data: [7, 0, 6, 0, 7, 1, 0, 0, 1]}\nD: [0.1, 0]\n",
+    "boxes": "Car 0 0 1 1 2 3 4 1 2 4 1 2 9 1 0.5\n1 2 3 4 2 1 0 1 0.5\n",
+    "classes": "0 40 road\n1 0\n",
+    "velocities": "0 8 0 0 0 0 0.1\n",
+    "correction": '{"plumbline_depth_correction": 1, "model": "scaled", "weights": [0, 0.1]}',
+}
+for name, text in cameras.items():
+    place("input.camera", name).write_text(text)
+np.save(place("input.camera", "scores.npy"), np.ones((2, 3, 4), np.float16))
+np.save(place("input.camera", "classes.npy"), np.ones((3, 4), np.int16))
+for name in "image.png", "image.jpg":
+    Image.new("L", (4, 3)).save(place("input.camera", name))
