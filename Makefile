@@ -8,7 +8,8 @@ OBJCOPY ?= objcopy
 DEBUG_INFO ?= -g
 CFLAGS ?= $(if $(SANITIZE),-O1,-O3) $(DEBUG_INFO)
 PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj libjpeg
-SONAME := libplumbline.so.0
+VERSION := $(shell sed -n 's/.*define PLB_VERSION "\(.*\)".*/\1/p' include/plumbline/context.h)
+SONAME := libplumbline.so.$(firstword $(subst ., ,$(VERSION)))
 
 system_includes = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(1) 2>/dev/null))
 INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(call system_includes,$(PACKAGES))
@@ -68,6 +69,7 @@ $(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
 	$(LINK) $^ $(LIBS) -o $@
 
 include kernels/cuda.mk
+include packaging/install.mk
 include tests/tests.mk
 
 # Every table, and the peers, which the script installs.

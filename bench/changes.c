@@ -118,9 +118,9 @@ static bool label_frames(bench *run, sequence *from, study *all) {
     plb_context *context = run->s->context;
     STEP(plb_localizer_create(context, from->map, NULL, &all->localizer));
     for (plb_method method = 0; method <= PLB_METHOD_PAPER; method++)
-        STEP(plb_change_detector_create(context, from->map,
-                                        &(plb_change_options){sizeof(plb_change_options), method},
-                                        &all->detectors[method]));
+        STEP(plb_change_detector_create(
+            context, from->map, &(plb_change_detector_options){sizeof(plb_change_detector_options), method},
+            &all->detectors[method]));
     for (size_t frame = 0; frame < from->length; frame++)
         if (!sequence_load(run, from, frame) ||
             (from->labels && from->truth.has_position && !label_frame(all, from, frame == 0)))

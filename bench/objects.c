@@ -106,9 +106,10 @@ static bool detect_frames(bench *run, sequence *from, study *all) {
     STEP(plb_localizer_create(run->s->context, from->map, NULL, &all->localizer));
     STEP(plb_change_detector_create(run->s->context, from->map, NULL, &all->changes));
     for (plb_method method = 0; method <= PLB_METHOD_PAPER; method++)
-        STEP(plb_object_detector_create(all->changes,
-                                        &(plb_object_options){sizeof(plb_object_options), run->model, method},
-                                        &all->detectors[method]));
+        STEP(plb_object_detector_create(
+            all->changes,
+            &(plb_object_detector_options){sizeof(plb_object_detector_options), run->model, method},
+            &all->detectors[method]));
     for (size_t frame = 0; frame < from->length; frame++)
         if (!sequence_load(run, from, frame) ||
             (from->labels && from->truth.has_position && !detect_frame(all, from, frame == 0)))

@@ -26,7 +26,7 @@ typedef struct {
     plb_city *city;
     plb_voxel_map *voxels[ROWS + 1]; /* the last has the true classes */
     plb_camera cameras[PLB_CITY_CAMERAS];
-    plb_view views[PLB_CITY_CAMERAS];
+    plb_camera_view views[PLB_CITY_CAMERAS];
     uint8_t rgb[PLB_CITY_CAMERAS][3 * PIXELS];
     float scores[PLB_CITY_CAMERAS][PLB_CITY_CLASSES * PIXELS];
     float *truth;
@@ -62,7 +62,7 @@ static bool map_truth(study *all, const plb_pose *pose) {
 /* The velocity has the errors that the labeller expects. */
 static bool add_frame(study *all, double time, uint64_t *draws) {
     const loaded_frame *own = all->s->frames;
-    const plb_view *views[PLB_CITY_CAMERAS];
+    const plb_camera_view *views[PLB_CITY_CAMERAS];
     plb_pose poses[3];
     for (int n = 0; n < 3; n++)
         STEP(plb_city_pose(all->city, time + 0.05 * (n - 1), &poses[n]));
@@ -77,9 +77,9 @@ static bool add_frame(study *all, double time, uint64_t *draws) {
     STEP(plb_scan_set(own->scan, plb_cloud_points(own->cloud)));
     STEP(plb_scan_deskew(own->scan, &sample.velocity));
     for (int n = 0; n < PLB_CITY_CAMERAS; n++) {
-        all->views[n] =
-            (plb_view){sizeof(plb_view),      &all->cameras[n], time + IMAGE_DELAY, PLB_CITY_IMAGE_WIDTH,
-                       PLB_CITY_IMAGE_HEIGHT, all->rgb[n],      all->scores[n]};
+        all->views[n] = (plb_camera_view){sizeof(plb_camera_view), &all->cameras[n],      time + IMAGE_DELAY,
+                                          PLB_CITY_IMAGE_WIDTH,    PLB_CITY_IMAGE_HEIGHT, all->rgb[n],
+                                          all->scores[n]};
         views[n] = &all->views[n];
         STEP(plb_city_photograph(all->city, n, views[n]->time, all->rgb[n], all->scores[n]));
     }

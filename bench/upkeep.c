@@ -124,7 +124,7 @@ static bool update(bench *run, sequence *from, upkeep *all) {
     STEP(plb_city_visit_works(from->city, note_work, all));
     STEP(plb_map_updater_create(
         context, from->map,
-        &(plb_map_update_options){sizeof(plb_map_update_options), DRIVES, .model = run->model},
+        &(plb_map_updater_options){sizeof(plb_map_updater_options), DRIVES, .model = run->model},
         &all->updater));
     for (int day = 1; day <= DRIVES; day++)
         if (!drive_day(run, from, all, day))

@@ -15,8 +15,8 @@ _Static_assert((int)PLB_LABEL_UNCHANGED == (int)LABEL_UNCHANGED &&
 #define BUFFER(detector, which, type, count) \
     DEVICE_ARRAY((detector)->context->dev, &(detector)->buffers[which], type, count)
 
-void plb_change_options_init(plb_change_options *options, size_t size) {
-    sized_init(options, size, &(plb_change_options){0}, sizeof *options);
+void plb_change_detector_options_init(plb_change_detector_options *options, size_t size) {
+    sized_init(options, size, &(plb_change_detector_options){0}, sizeof *options);
 }
 
 void plb_changes_init(plb_changes *changes, size_t size) {
@@ -24,10 +24,11 @@ void plb_changes_init(plb_changes *changes, size_t size) {
 }
 
 plb_status plb_change_detector_create(plb_context *context, const plb_map *map,
-                                      const plb_change_options *options, plb_change_detector **detector) {
+                                      const plb_change_detector_options *options,
+                                      plb_change_detector **detector) {
     REQUIRE(context, context && context->dev && map && is_null_or_sized(options) && detector);
     *detector = NULL;
-    plb_change_options chosen = {.size = sizeof chosen};
+    plb_change_detector_options chosen = {.size = sizeof chosen};
     sized_read(&chosen, options);
     REQUIRE(context, (unsigned)chosen.method <= PLB_METHOD_PAPER);
     if (!(chosen.max_range >= 0 && chosen.max_range <= SCAN_REACH))

@@ -32,7 +32,7 @@ typedef struct {
 
 struct plb_change_detector {
     plb_context *context;
-    plb_change_options options;
+    plb_change_detector_options options;
     map_view view;
     bool has_named_sensor;
     lattice_plan plan;

@@ -6,7 +6,7 @@
 typedef struct {
     const char *gps_path, *folder, *box_folder, *camera_path, *label_folder;
     bool no_report;
-    plb_object_options options;
+    plb_object_detector_options options;
     follower drive;
     plb_object_detector *detector;
     plb_output *output;

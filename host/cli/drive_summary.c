@@ -6,7 +6,7 @@ void summary_add(drive_summary *summary, const plb_pose_answer *answer) {
 }
 
 void summary_print_counts(const session *s, const drive_summary *summary) {
-    printf(s->json ? "{\"frames\":%zu" : "%zu frames", plb_drive_length(s->drive));
+    printf(s->json ? "{\"frames\":%zu" : "%zu frames", s->end - s->first);
     for (plb_pose_status status = 0; status <= PLB_POSE_PREDICTED; status++) {
         if (s->json)
             printf(",\"%s\":%zu", plb_pose_status_name(status), summary->statuses[status]);
@@ -18,6 +18,6 @@ void summary_print_counts(const session *s, const drive_summary *summary) {
 
 void summary_print_time(const session *s, const drive_summary *summary) {
     printf(s->json ? ",\"ms_per_frame\":%.3f" : "; %.1f ms a frame",
-           summary->milliseconds / (double)plb_drive_length(s->drive));
+           summary->milliseconds / (double)(s->end > s->first ? s->end - s->first : 1));
     session_print_device(s);
 }

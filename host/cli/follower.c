@@ -19,7 +19,7 @@ void follower_init(follower *f) {
         .answer.size = sizeof f->answer,
         .changes.size = sizeof f->changes};
     plb_tracker_options_init(&f->tracking, sizeof f->tracking);
-    plb_change_options_init(&f->labelling, sizeof f->labelling);
+    plb_change_detector_options_init(&f->labelling, sizeof f->labelling);
     for (size_t n = 0; plb_sensor_name(n); n++)
         snprintf(f->sensors + strlen(f->sensors), sizeof f->sensors - strlen(f->sensors), "|%s",
                  plb_sensor_name(n));
@@ -63,11 +63,12 @@ plb_frame_result follower_result(const session *s, const follower *f) {
                               s->current->error[0] ? s->current->error : NULL,
                               &f->changes,
                               plb_cloud_points(s->current->cloud),
-                              f->detector};
+                              f->detector,
+                              .tracker = f->tracker};
 }
 
 void follower_check(session *s, const follower *f) {
-    if (!f->summary.statuses[PLB_POSE_OK])
+    if (s->end > s->first && !f->summary.statuses[PLB_POSE_OK])
         session_warn(s, "no frame has a verified pose; are the GPS fixes in the map's frame?");
 }
 

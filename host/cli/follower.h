@@ -8,7 +8,7 @@ typedef struct {
     bool no_heading, no_odometry;
     int sensor; /* 0 is auto */
     plb_tracker_options tracking;
-    plb_change_options labelling;
+    plb_change_detector_options labelling;
     char sensors[256];
     option options[6];
 

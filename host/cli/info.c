@@ -1,4 +1,5 @@
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "host/cli/session.h"
@@ -52,17 +53,28 @@ static bool describe_map(session *s, const char *path) {
     return true;
 }
 
-static bool describe_scans(session *s, const char *path) {
+typedef struct {
+    plb_cloud_summary summary;
+    char *crs;
+} cloud_totals;
+
+static plb_status add_piece(void *user, const plb_cloud *piece) {
+    cloud_totals *totals = user;
+    if (!totals->crs && plb_cloud_crs(piece))
+        totals->crs = strdup(plb_cloud_crs(piece));
+    return plb_cloud_summarize(piece, &totals->summary);
+}
+
+static bool describe_scans(session *s, const char *path, cloud_totals *totals) {
     if (!session_open_drive(s, path))
         return false;
-    plb_cloud_summary summary;
-    plb_cloud_summary_init(&summary, sizeof summary);
-    for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
-        if (!session_next_frame(s))
-            return false;
-        STEP(plb_cloud_summarize(s->current->cloud, &summary));
-    }
     bool is_recording = plb_drive_is_recording(s->drive);
+    if (!is_recording)
+        STEP(plb_drive_next_in_pieces(s->drive, s->frames[0].cloud, add_piece, totals));
+    for (size_t n = 0; is_recording && n < s->end; n++)
+        if (!session_next_frame(s) || add_piece(totals, s->current->cloud) != PLB_OK)
+            return false;
+    const plb_cloud_summary summary = totals->summary;
     print_kind(s, is_recording ? "recording" : "cloud");
     if (is_recording) {
         print_text(s, "source", plb_drive_description(s->drive));
@@ -72,7 +84,7 @@ static bool describe_scans(session *s, const char *path) {
                plb_drive_stamp(s->drive, 0), plb_drive_stamp(s->drive, plb_drive_length(s->drive) - 1));
         print_count(s, "unreadable_frames", s->unreadable);
     }
-    print_text(s, "crs", plb_cloud_crs(s->current->cloud));
+    print_text(s, "crs", totals->crs);
     print_count(s, "points", summary.points);
     if (summary.points)
         print_extent(s, summary.min, summary.max, summary.mean);
@@ -102,8 +114,10 @@ int command_info(int count, char **words) {
     if (status != KEEP_GOING)
         return status;
     s.backend = PLB_BACKEND_CPU;
-    bool succeeded = session_start(&s) &&
-                     (names_a_map(words[0]) ? describe_map(&s, words[0]) : describe_scans(&s, words[0]));
+    cloud_totals totals = {.summary.size = sizeof totals.summary};
+    bool succeeded = session_start(&s) && (names_a_map(words[0]) ? describe_map(&s, words[0])
+                                                                 : describe_scans(&s, words[0], &totals));
+    free(totals.crs);
     if (succeeded && s.json)
         puts("}");
     return session_end(&s, succeeded);

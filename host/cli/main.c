@@ -10,6 +10,7 @@ static const struct {
     {"map", "build", command_map_build, "make a prior map from clouds, or from scans with poses"},
     {"map", "update", command_map_update, "bring a map up to date from later drives"},
     {"run", NULL, command_run, "track a drive through a map and label what has changed"},
+    {"merge", NULL, command_merge, "join the parts of a drive that were run apart"},
     {"detect", NULL, command_detect,
      "find vehicles and people, and check a detector's boxes against the map"},
     {"localize", NULL, command_localize, "find each scan in a map on its own, from a poor guess"},

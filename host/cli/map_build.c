@@ -1,4 +1,5 @@
 #include <inttypes.h>
+#include <libgen.h>
 #include <limits.h>
 
 #include "host/cli/session.h"
@@ -7,9 +8,61 @@ typedef struct {
     const char *output, *pose_path;
     int class_source;
     bool drops_moving;
+    double megabytes;
+    path_name output_folder;
+    session *session;
     plb_map_builder_options options;
     plb_map_builder *builder;
 } build_call;
+
+static int note_progress(void *user, size_t done, size_t total) {
+    session_show_progress(user, done, total);
+    return session_is_interrupted(user);
+}
+
+static plb_status add_cloud(const build_call *call, const plb_cloud *cloud, const plb_pose *pose) {
+    session *s = call->session;
+    plb_status status = plb_map_builder_add_cloud(call->builder, cloud, pose);
+    if (status != PLB_OK && status != PLB_ERROR_IO)
+        session_fail(s, "%s: %s", s->drive_path, plb_context_message(s->context));
+    return status;
+}
+
+static plb_status add_piece(void *user, const plb_cloud *piece) {
+    return add_cloud(user, piece, NULL);
+}
+
+/* Unlike a drive's scan, a survey's tile has no other to make up for it, so each must be readable. */
+static bool add_survey(session *s, build_call *call) {
+    for (size_t n = 0; n < s->end; n++) {
+        STEP(plb_drive_next_in_pieces(s->drive, s->frames[0].cloud, add_piece, call));
+        session_show_progress(s, n + 1, s->end);
+    }
+    if (s->end > 1)
+        session_warn(s, "%s: with no --poses, its clouds are taken to be in the map's frame already",
+                     s->drive_path);
+    return true;
+}
+
+static bool add_drive(session *s, build_call *call) {
+    size_t without_pose = 0;
+    for (size_t n = 0; n < s->end; n++) {
+        scan_placement place;
+        if (!session_next_frame(s) || !session_place_scan(s, &place))
+            return false;
+        without_pose += !place.is_known && !s->current->error[0];
+        if (!place.is_known)
+            continue;
+        STEP(plb_cloud_deskew(s->current->cloud, &place.velocity, 0));
+        STEP(add_cloud(call, s->current->cloud, &place.pose));
+    }
+    if (without_pose == s->end)
+        return session_fail(s, "%s: has no rotations, and a map needs whole poses", call->pose_path);
+    if (without_pose)
+        session_warn(s, "%s: has no whole pose for %zu scans; they are left out", call->pose_path,
+                     without_pose);
+    return true;
+}
 
 static bool add_input(session *s, build_call *call, const char *path) {
     if (!session_open_drive(s, path) || (call->pose_path && !session_open_poses(s, call->pose_path)))
@@ -18,38 +71,13 @@ static bool add_input(session *s, build_call *call, const char *path) {
         call->options.crs = plb_pose_file_crs(s->poses);
     if (!call->builder)
         STEP(plb_map_builder_create(s->context, &call->options, &call->builder));
-    size_t without_pose = 0;
-    for (size_t n = 0; n < plb_drive_length(s->drive); n++) {
-        if (!session_next_frame(s))
-            return false;
-        if (s->current->error[0] && !s->poses) /* a survey's tile, which no other makes up for */
-            return session_fail(s, "%s", s->current->error);
-        scan_placement place = {.is_known = true};
-        if (s->poses && !session_place_scan(s, &place))
-            return false;
-        without_pose += !place.is_known && !s->current->error[0];
-        if (!place.is_known)
-            continue;
-        if (s->poses)
-            STEP(plb_cloud_deskew(s->current->cloud, &place.velocity, 0));
-        if (plb_map_builder_add_cloud(call->builder, s->current->cloud, s->poses ? &place.pose : NULL) !=
-            PLB_OK)
-            return session_fail(s, "%s: %s", path, plb_context_message(s->context));
-    }
-    if (without_pose == plb_drive_length(s->drive))
-        return session_fail(s, "%s: has no rotations, and a map needs whole poses", call->pose_path);
-    if (without_pose)
-        session_warn(s, "%s: has no whole pose for %zu scans; they are left out", call->pose_path,
-                     without_pose);
-    if (!s->poses && plb_drive_length(s->drive) > 1)
-        session_warn(s, "%s: with no --poses, its clouds are taken to be in the map's frame already", path);
-    return true;
+    return s->poses ? add_drive(s, call) : add_survey(s, call);
 }
 
 static void print_result(const session *s, const build_call *call) {
-    plb_map_builder_counts counts;
-    plb_map_builder_counts_init(&counts, sizeof counts);
-    plb_map_builder_count(call->builder, &counts);
+    plb_map_builder_summary counts;
+    plb_map_builder_summary_init(&counts, sizeof counts);
+    plb_map_builder_summarize(call->builder, &counts);
     plb_map_summary map;
     plb_map_summary_init(&map, sizeof map);
     plb_map_summarize(s->map, &map);
@@ -70,11 +98,22 @@ static bool build(session *s, build_call *call, int count, char **inputs) {
     call->options.classes = (plb_class_source)call->class_source;
     call->options.drops_moving = call->drops_moving;
     call->options.min_range = s->min_range;
+    call->options.memory_bytes = (size_t)call->megabytes << 20;
+    call->options.on_progress = note_progress;
+    call->options.user = s;
+    call->output_folder = path_in(NULL, call->output, "");
+    const char *folder = dirname(call->output_folder.text);
+    if (!is_folder(folder)) /* said now, not after hours of reading */
+        return session_fail(s, "%s: cannot write: %s is not a folder", call->output, folder);
+    call->options.scratch_folder = call->options.scratch_folder ? call->options.scratch_folder : folder;
+    if (!is_folder(call->options.scratch_folder))
+        return session_fail(s, "%s: is not a folder", call->options.scratch_folder);
     s->reading.read_labels = 1;
     s->matching.crs = call->options.crs;
     for (int n = 0; n < count; n++)
         if (!add_input(s, call, inputs[n]))
             return false;
+    session_defer_signals();
     plb_status status = plb_map_builder_write(call->builder, call->output);
     if (status == PLB_ERROR_FORMAT)
         return session_fail(s, "%s%s: too few usable points for a map", inputs[0],
@@ -88,7 +127,7 @@ static bool build(session *s, build_call *call, int count, char **inputs) {
 int command_map_build(int count, char **words) {
     session s;
     session_init(&s);
-    build_call call = {0};
+    build_call call = {.session = &s};
     plb_map_builder_options_init(&call.options, sizeof call.options);
     const option options[] = {
         {"-o", "MAP.plmap", "the map to write", .text = &call.output, .is_required = true},
@@ -103,6 +142,10 @@ int command_map_build(int count, char **words) {
          .text = &call.options.class_file},
         {"--max-range", "M", "with --poses, ignore farther returns (default 100)",
          .number = &call.options.max_range, .least = 1, .most = 1000},
+        {"--memory", "MB", "voxels beyond this wait on disk (default 512)", .number = &call.megabytes,
+         .least = 1, .most = 1e7, .is_whole = true},
+        {"--scratch", "DIR", "where they wait (default: beside the map)",
+         .text = &call.options.scratch_folder},
         {0}};
     const command_syntax syntax = {
         "map build",

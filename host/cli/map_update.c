@@ -7,7 +7,7 @@ typedef struct {
     text_list gps_paths;
     double least_drives;
     bool no_report;
-    plb_map_update_options options;
+    plb_map_updater_options options;
     follower drive;
     plb_map_updater *updater;
     size_t scans;

@@ -65,7 +65,7 @@ static bool follow_frame(session *s, odometry_call *call) {
     return !call->map_path || add_to_map(s, call, &answer);
 }
 
-static bool save_map(session *s, odometry_call *call, plb_map_builder_counts *counts) {
+static bool save_map(session *s, odometry_call *call, plb_map_builder_summary *counts) {
     end_stretch(call);
     plb_status status =
         call->longest ? plb_map_builder_write(call->longest, call->map_path) : PLB_ERROR_FORMAT;
@@ -73,7 +73,7 @@ static bool save_map(session *s, odometry_call *call, plb_map_builder_counts *co
         return session_fail(s, "%s: too few scans were followed for a map; the poses are written",
                             s->drive_path);
     STEP(status);
-    plb_map_builder_count(call->longest, counts);
+    plb_map_builder_summarize(call->longest, counts);
     if (call->breaks)
         session_warn(s, "%s: has only the longest unbroken stretch, of %zu scans", call->map_path,
                      call->longest_stretch);
@@ -98,7 +98,7 @@ static bool follow(session *s, odometry_call *call, const char *path) {
         if (!session_next_frame(s) || !follow_frame(s, call))
             return false;
     STEP(plb_output_finish(call->output));
-    plb_map_builder_counts counts = {.size = sizeof counts};
+    plb_map_builder_summary counts = {.size = sizeof counts};
     if (call->map_path && !save_map(s, call, &counts))
         return false;
     summary_print_counts(s, &call->summary);

@@ -81,7 +81,7 @@ static bool add_frame(session *s, semantic_call *call) {
                           1};
     if (call->log && !place_by_velocities(s, call, &ego, &place))
         return false;
-    const plb_view *views[PLB_MAX_VIEWS] = {0};
+    const plb_camera_view *views[PLB_MAX_VIEWS] = {0};
     size_t view_count = 0;
     for (int n = 0; n < call->cameras.count && place.is_known; n++) {
         STEP(plb_album_find(call->albums[n], &own->frame, &views[view_count]));
@@ -166,7 +166,7 @@ static bool make_map(session *s, semantic_call *call) {
                    : "%zu frames; of %zu points, %zu labelled. %" PRIu64 " voxels occupied, %" PRIu64
                      " of them with a class, and %" PRIu64
                      " free.\nA frame took %.1f ms to label and %.1f ms to map",
-           frames, call->points, call->labelled, map.occupied, map.classed, map.free,
+           frames, call->points, call->labelled, map.occupied, map.classed, map.empty,
            call->milliseconds / (double)frames, map.total_ms / (double)map.scans);
     if (s->json)
         print_json_triple("octomap_origin", origin);

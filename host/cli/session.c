@@ -141,12 +141,19 @@ bool session_open_drive(session *s, const char *path) {
     plb_drive_close(s->drive);
     s->drive = NULL;
     s->drive_path = path;
-    s->unreadable = s->loaded = s->delivered = 0;
+    s->unreadable = s->first = s->loaded = s->delivered = 0;
     s->reading.port = (int)s->port;
     STEP(plb_drive_open(s->context, path, &s->reading, &s->drive));
+    s->end = plb_drive_length(s->drive);
     if (plb_drive_warning(s->drive))
         session_warn(s, "%s", plb_drive_warning(s->drive));
     return true;
+}
+
+bool session_select(session *s, size_t first, size_t end) {
+    s->first = s->loaded = s->delivered = first;
+    s->end = end;
+    return plb_drive_seek(s->drive, first) == PLB_OK;
 }
 
 bool is_same_file(const char *a, const char *b) {
@@ -236,13 +243,13 @@ static plb_status load_frame(session *s, loaded_frame *slot) {
 
 bool session_next_frame(session *s) {
     bool has_scans = s->frames[0].scan != NULL;
-    if (has_scans && !s->delivered)
+    if (has_scans && !s->current)
         session_defer_signals();
     if (session_is_interrupted(s))
         return false;
-    size_t length = plb_drive_length(s->drive);
+    size_t length = s->end - s->first;
     size_t slots = has_scans && plb_context_backend(s->context) == PLB_BACKEND_CUDA ? 2 : 1;
-    for (; s->loaded < length && s->loaded < s->delivered + slots; s->loaded++)
+    for (; s->loaded < s->end && s->loaded < s->delivered + slots; s->loaded++)
         STEP(load_frame(s, &s->frames[s->loaded % slots]));
     s->current = &s->frames[s->delivered++ % slots];
     const char *error = s->current->error;
@@ -250,7 +257,7 @@ bool session_next_frame(session *s) {
         return session_fail(s, "%s%s", error, length > 1 ? "; nor could any other scan be read" : "");
     if (*error)
         session_warn(s, "%s; the scan is skipped", error);
-    session_show_progress(s, s->delivered, length);
+    session_show_progress(s, s->delivered - s->first, length);
     return true;
 }
 

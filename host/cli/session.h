@@ -46,6 +46,7 @@ typedef struct {
     /* With scans, one frame is loaded ahead, so that a GPU uploads it while it works on the other. */
     loaded_frame frames[2];
     loaded_frame *current;
+    size_t first, end; /* the frames to work on */
     size_t loaded, delivered;
     size_t unreadable;
     char failure[ERROR_BYTES]; /* the command's own; otherwise the context has it */
@@ -60,6 +61,9 @@ bool session_start(session *s);
 
 /* Opens a drive, closing the last. */
 bool session_open_drive(session *s, const char *path);
+
+/* Narrows the work to these frames, and makes the first the next. */
+bool session_select(session *s, size_t first, size_t end);
 
 /* Reads positions, or with no path the drive's own, and matches them to the drive and any map. */
 bool session_open_poses(session *s, const char *path);
@@ -128,6 +132,7 @@ int command_info(int count, char **words);
 int command_map_build(int count, char **words);
 int command_map_update(int count, char **words);
 int command_localize(int count, char **words);
+int command_merge(int count, char **words);
 int command_odometry(int count, char **words);
 int command_register(int count, char **words);
 int command_run(int count, char **words);

@@ -16,7 +16,13 @@ enum {
 };
 
 const char *plb_version(void) {
-    return "0.1.0";
+    return PLB_VERSION;
+}
+
+const char *plb_status_name(plb_status status) {
+    static const char *const names[] = {"ok",    "argument", "io",          "format",
+                                        "limit", "memory",   "unavailable", "device"};
+    return (size_t)status < sizeof names / sizeof *names ? names[status] : "unknown";
 }
 
 const char *plb_stage_name(plb_stage stage) {

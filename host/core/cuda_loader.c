@@ -19,7 +19,7 @@ static bool find_own_file(char path[PATH_MAX]) {
 
 /* It is never unloaded: the CUDA runtime in it does not survive that. */
 static void *open_library(void) {
-    static const char *const places[] = {"", "../lib/"};
+    static const char *const places[] = {"", "../lib/", "../lib64/"};
     char own[PATH_MAX];
     for (size_t n = 0; n < COUNT_OF(places) && find_own_file(own); n++) {
         path_text path;

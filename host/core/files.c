@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <stdarg.h>
 #include <strings.h>
 #include <sys/stat.h>
@@ -109,6 +110,42 @@ plb_status file_read_all(plb_context *context, const char *path, size_t limit, b
     return status;
 }
 
+static FILE *open_without_name(const char *folder) {
+    int descriptor = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
+    FILE *stream = descriptor < 0 ? NULL : fdopen(descriptor, "wb");
+    if (!stream && descriptor >= 0)
+        close(descriptor);
+    return stream;
+}
+
+FILE *nameless_file_open(const char *folder) {
+    FILE *stream = open_without_name(folder);
+    path_text path;
+    if (stream || path_format(NULL, &path, "%s/.plumbline-XXXXXX", folder) != PLB_OK)
+        return stream;
+    int descriptor = mkostemp(path.text, O_CLOEXEC);
+    if (descriptor >= 0 && (unlink(path.text) != 0 || !(stream = fdopen(descriptor, "wb"))))
+        close(descriptor);
+    return stream;
+}
+
+/* Creates the draft's file under a free name, or gives that name to the file it has. */
+static plb_status take_temporary_name(plb_context *context, draft_file *draft) {
+    for (int attempt = 0;; attempt++) {
+        path_text name;
+        char held[64];
+        TRY(path_format(context, &name, "%s.%ld-%d.tmp", draft->path.text, (long)getpid(), attempt));
+        snprintf(held, sizeof held, "/proc/self/fd/%d", draft->stream ? fileno(draft->stream) : 0);
+        if (draft->stream ? linkat(AT_FDCWD, held, AT_FDCWD, name.text, AT_SYMLINK_FOLLOW) == 0
+                          : (draft->stream = fopen(name.text, "wbxe")) != NULL) {
+            draft->temporary = name;
+            return PLB_OK;
+        }
+        if (errno != EEXIST || attempt == 1000)
+            return FAIL_ERRNO(context, draft->path.text, "write");
+    }
+}
+
 plb_status draft_open(plb_context *context, const char *path, draft_file *draft) {
     draft->stream = NULL;
     draft->temporary.text[0] = '\0';
@@ -116,14 +153,28 @@ plb_status draft_open(plb_context *context, const char *path, draft_file *draft)
     struct stat about;
     if (stat(path, &about) == 0 && !S_ISREG(about.st_mode))
         return FAIL(context, PLB_ERROR_IO, "%s: cannot write: it exists and is not a regular file", path);
-    path_text temporary;
-    for (int attempt = 0; !draft->stream; attempt++) {
-        TRY(path_format(context, &temporary, "%s.%ld-%d.tmp", path, (long)getpid(), attempt));
-        draft->stream = fopen(temporary.text, "wbxe");
-        if (!draft->stream && (errno != EEXIST || attempt == 1000))
-            return FAIL_ERRNO(context, path, "write");
+    /* A name that will not do must fail now, not when the work is done. */
+    TRY(take_temporary_name(context, draft));
+    path_text folder = draft->path;
+    FILE *nameless = access("/proc/self/fd", X_OK) == 0 ? open_without_name(dirname(folder.text)) : NULL;
+    if (nameless) {
+        draft_discard(draft);
+        draft->stream = nameless;
     }
-    draft->temporary = temporary;
+    return PLB_OK;
+}
+
+plb_status draft_continue(plb_context *context, draft_file *draft, const char *temporary, size_t length) {
+    draft_discard(draft);
+    TRY(path_format(context, &draft->temporary, "%s", temporary));
+    struct stat about;
+    if (!(draft->stream = fopen(temporary, length ? "r+be" : "wbe")) ||
+        fstat(fileno(draft->stream), &about) != 0)
+        return FAIL_ERRNO(context, temporary, "open");
+    if ((size_t)about.st_size < length)
+        return FAIL(context, PLB_ERROR_FORMAT, "%s: cut short at byte %zu", temporary, (size_t)about.st_size);
+    if (ftruncate(fileno(draft->stream), (off_t)length) != 0 || fseeko(draft->stream, 0, SEEK_END) != 0)
+        return FAIL_ERRNO(context, temporary, "write");
     return PLB_OK;
 }
 
@@ -133,6 +184,8 @@ plb_status draft_close(plb_context *context, draft_file *draft) {
     plb_status status = PLB_OK;
     if (fflush(draft->stream) != 0 || ferror(draft->stream) || fsync(fileno(draft->stream)) != 0)
         status = FAIL_ERRNO(context, draft->path.text, "write");
+    if (status == PLB_OK && !draft->temporary.text[0])
+        status = take_temporary_name(context, draft);
     if (fclose(draft->stream) != 0 && status == PLB_OK)
         status = FAIL_ERRNO(context, draft->path.text, "write");
     draft->stream = NULL;

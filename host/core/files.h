@@ -32,13 +32,20 @@ plb_status file_read_at(plb_context *context, const char *path, int descriptor, 
 /* A whole file, or a pipe, of at most `limit` bytes, followed by an uncounted zero byte. */
 plb_status file_read_all(plb_context *context, const char *path, size_t limit, byte_array *contents);
 
-/* A file that gets its name only when it is whole. A zeroed one is closed. */
+/* A scratch file that goes when it is closed, however the process ends. NULL sets errno. */
+FILE *nameless_file_open(const char *folder);
+
+/* A file that gets its name only when it is whole. Where the system allows, it has none at all until it is
+ * closed, so that a killed process leaves nothing. A zeroed one is closed. */
 typedef struct {
     FILE *stream;
     path_text path, temporary;
 } draft_file;
 
 plb_status draft_open(plb_context *context, const char *path, draft_file *draft);
+
+/* Moves an open draft to a file of a fixed name, and goes on after the first `length` bytes of that. */
+plb_status draft_continue(plb_context *context, draft_file *draft, const char *temporary, size_t length);
 
 /* Flushes to the disk and closes; the draft is discarded if anything written to it has failed. */
 plb_status draft_close(plb_context *context, draft_file *draft);

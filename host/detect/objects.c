@@ -14,20 +14,21 @@ enum {
     FEWEST_CHANGED = 3
 };
 
-void plb_object_options_init(plb_object_options *options, size_t size) {
-    sized_init(options, size, &(plb_object_options){0}, sizeof *options);
+void plb_object_detector_options_init(plb_object_detector_options *options, size_t size) {
+    sized_init(options, size, &(plb_object_detector_options){0}, sizeof *options);
 }
 
 void plb_objects_init(plb_objects *objects, size_t size) {
     sized_init(objects, size, &(plb_objects){0}, sizeof *objects);
 }
 
-plb_status plb_object_detector_create(plb_change_detector *changes, const plb_object_options *options,
+plb_status plb_object_detector_create(plb_change_detector *changes,
+                                      const plb_object_detector_options *options,
                                       plb_object_detector **detector) {
     plb_context *context = changes ? changes->context : NULL;
     REQUIRE(context, changes && is_null_or_sized(options) && detector);
     *detector = NULL;
-    plb_object_options chosen = {sizeof chosen};
+    plb_object_detector_options chosen = {sizeof chosen};
     sized_read(&chosen, options);
     REQUIRE(context, (unsigned)chosen.method <= PLB_METHOD_PAPER);
     plb_object_detector *made = calloc(1, sizeof *made);

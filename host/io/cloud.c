@@ -20,8 +20,8 @@ void plb_cloud_destroy(plb_cloud *cloud) {
         return;
     for (int role = 0; role < WHOLE_ROLES; role++)
         free(cloud->wholes[role].items);
-    void *arrays[] = {cloud->records.items, cloud->raw_times.items, cloud->times.items,
-                      cloud->crs.items,     cloud->file.items,      cloud->unpacked.items};
+    void *arrays[] = {cloud->records.items, cloud->raw_times.items, cloud->times.items,  cloud->crs.items,
+                      cloud->file.items,    cloud->unpacked.items,  cloud->fetched.items};
     for (size_t n = 0; n < COUNT_OF(arrays); n++)
         free(arrays[n]);
     free(cloud);

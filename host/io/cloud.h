@@ -33,6 +33,8 @@ enum {
     MAX_CRS_BYTES = 16384
 };
 
+typedef struct piece_stream piece_stream;
+
 /* Records are x, y, z and intensity, as four floats or four doubles. */
 struct plb_cloud {
     plb_context *context;
@@ -44,7 +46,8 @@ struct plb_cloud {
     ARRAY(float) times;                  /* seconds from the middle of the sweep */
     double middle;                       /* in seconds on the file's clock */
     ARRAY(char) crs;                     /* empty, or with its zero byte */
-    byte_array file, unpacked;           /* working memory of the readers */
+    byte_array file, unpacked, fetched;  /* working memory of the readers */
+    piece_stream *pieces;                /* NULL unless a file is being read in pieces */
 };
 
 #define CLOUD_REFUSE(cloud, path, format, ...) \
@@ -83,6 +86,9 @@ static inline void cloud_append_return(plb_cloud *cloud, vec3 at, float intensit
 bool cloud_name_is_known(const char *path);
 
 plb_status kitti_bin_read(plb_cloud *cloud, const char *path);
+
+/* The labels that follow `first` others in the file. If the cloud `is_last`, the file must end with them. */
+plb_status cloud_read_labels_at(plb_cloud *cloud, const char *path, size_t first, bool is_last);
 
 /* These parse the bytes in `cloud->file`. */
 plb_status nuscenes_bin_parse(plb_cloud *cloud, const char *path);

@@ -1,7 +1,5 @@
 /* Which reader and which writer take which file. */
-#include "host/io/cloud.h"
-
-#define MAX_CLOUD_FILE_BYTES ((size_t)32 << 30)
+#include "host/io/pieces.h"
 
 typedef struct {
     const char *ending;
@@ -41,9 +39,9 @@ static plb_status read_cloud(plb_cloud *cloud, const char *path) {
                             "not a known kind of file; clouds end in .pcd, .ply, .las, .bin, .xyz or .csv, "
                             "and recordings are pcap, bag, MCAP or .lvx");
     if (format->read != kitti_bin_read) /* which reads straight into the records */
-        TRY(file_read_all(cloud->context, path, MAX_CLOUD_FILE_BYTES, &cloud->file));
+        TRY(body_load(cloud, path));
     TRY(format->read(cloud, path));
-    return cloud_settle_times(cloud);
+    return cloud->pieces ? PLB_OK : cloud_settle_times(cloud);
 }
 
 plb_status plb_cloud_read(plb_cloud *cloud, const char *path) {
@@ -52,6 +50,21 @@ plb_status plb_cloud_read(plb_cloud *cloud, const char *path) {
     plb_status status = read_cloud(cloud, path);
     if (status != PLB_OK)
         cloud_clear(cloud);
+    return status;
+}
+
+plb_status plb_cloud_read_in_pieces(plb_cloud *cloud, const char *path, const char *label_path,
+                                    size_t most_points, plb_piece_visitor visit, void *user) {
+    REQUIRE(cloud ? cloud->context : NULL, cloud && !cloud->pieces && path && most_points && visit);
+    cloud_clear(cloud);
+    piece_stream pieces = {most_points, visit, user, label_path};
+    cloud->pieces = &pieces;
+    plb_status status = read_cloud(cloud, path);
+    if (status == PLB_OK && label_path)
+        status = cloud_read_labels_at(cloud, label_path, pieces.delivered, true);
+    body_close(cloud);
+    cloud->pieces = NULL;
+    cloud_clear(cloud);
     return status;
 }
 

@@ -6,6 +6,7 @@
 
 enum {
     LAS_NOISE = 7,
+    LONGEST_USEFUL_RECORD = 1 << 24, /* longer ones hold waveforms */
     KEY_MODEL = 1024,
     KEY_GEOGRAPHIC = 2048,
     KEY_PROJECTED = 3072,
@@ -60,18 +61,21 @@ static void read_extra_fields(las_reader *reader, byte_reader fields) {
 
 /* Records after the points differ only in the size of their length. */
 static plb_status read_records(las_reader *reader, uint64_t start, uint64_t count, size_t length_bytes) {
-    byte_reader file = {reader->cloud->file.items, reader->cloud->file.count, false};
-    bytes_take(&file, start);
-    for (uint64_t n = 0; n < count; n++) {
-        bytes_take(&file, 2);
-        text_span user = bytes_text(bytes_take(&file, 16));
-        uint64_t id = bytes_number(&file, 2);
-        uint64_t length = bytes_number(&file, length_bytes);
-        bytes_take(&file, 32);
-        byte_reader body = bytes_take(&file, length);
-        if (file.failed)
+    size_t end = body_bytes(reader->cloud);
+    size_t head_bytes = 52 + length_bytes;
+    for (uint64_t n = 0, length = 0; n < count; n++, start += head_bytes + length) {
+        const unsigned char *bytes = NULL;
+        if (start <= end && head_bytes <= end - start)
+            TRY(body_fetch(reader->cloud, reader->path, start, head_bytes, &bytes));
+        if (!bytes || (length = little_endian(bytes + 20, length_bytes)) > end - start - head_bytes)
             return CLOUD_REFUSE(reader->cloud, reader->path, "%s",
                                 "cut short within its variable-length records");
+        if (length > LONGEST_USEFUL_RECORD)
+            continue;
+        TRY(body_fetch(reader->cloud, reader->path, start, head_bytes + length, &bytes));
+        text_span user = bytes_text((byte_reader){bytes + 2, 16, false});
+        uint64_t id = little_endian(bytes + 18, 2);
+        byte_reader body = {bytes + head_bytes, length, false};
         if (text_equals(user, "LASF_Projection") && id == LAS_ID_WKT && bytes_text(body).length > 8) {
             reader->has_wkt = true;
             TRY(cloud_set_crs(reader->cloud, reader->path, bytes_text(body)));
@@ -84,7 +88,8 @@ static plb_status read_records(las_reader *reader, uint64_t start, uint64_t coun
     return PLB_OK;
 }
 
-static void finish_points(const las_reader *reader, const unsigned char *table) {
+static void finish_points(const void *user, const unsigned char *table) {
+    const las_reader *reader = user;
     plb_cloud *cloud = reader->cloud;
     size_t colour = point_formats[reader->format].colour;
     bool has_wide_colour = false; /* the format asks for 16 bits, and many writers store 8 */
@@ -155,13 +160,9 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
     size_t point_bytes = little_endian(header + LAS_POINT_BYTES, 2);
     uint64_t count = is_new ? little_endian(header + LAS_POINT_COUNT, 8) : 0;
     count = count ? count : little_endian(header + LAS_OLD_POINT_COUNT, 4);
-    if (count > PLB_MAX_CLOUD_POINTS)
-        return FAIL(cloud->context, PLB_ERROR_LIMIT, "%s: the header's %zu points are past the limit of %d",
-                    path, (size_t)count, PLB_MAX_CLOUD_POINTS);
-    byte_reader file = {header, cloud->file.count, false};
-    bytes_take(&file, little_endian(header + LAS_POINTS_START, 4));
-    byte_reader table = bytes_take(&file, count * point_bytes);
-    if (table.failed)
+    TRY(piece_check_total(cloud, path, count));
+    size_t offset = little_endian(header + LAS_POINTS_START, 4);
+    if (offset + count * point_bytes > body_bytes(cloud))
         return CLOUD_REFUSE(cloud, path, "cut short: it does not hold the header's %zu points",
                             (size_t)count);
     if (is_new)
@@ -172,7 +173,7 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
     reader.layout.record_bytes = point_bytes;
     if (point_formats[reader.format].colour)
         reader.layout.roles[ROLE_COLOUR] = (field_place){'U', 1, 0, 0};
-    TRY(table_read_bytes(cloud, path, table.at, count, &reader.layout));
-    finish_points(&reader, table.at);
-    return PLB_OK;
+    reader.layout.finish = finish_points;
+    reader.layout.reader = &reader;
+    return table_read_body(cloud, path, offset, count, &reader.layout);
 }

@@ -1,6 +1,8 @@
 /* The Point Cloud Library's format: ascii, binary and binary_compressed. */
 #include <lzf.h>
 
+#include "host/io/lzf_stream.h"
+
 #include "host/io/table.h"
 
 enum {
@@ -105,21 +107,22 @@ static plb_status read_point_count(pcd_reader *reader) {
         return REFUSE(reader, "the header says POINTS %zu, but WIDTH x HEIGHT is %zu", (size_t)points,
                       (size_t)(width * height));
     reader->points = has_points ? points : width * height;
-    if (reader->points > PLB_MAX_CLOUD_POINTS)
-        return FAIL(reader->cloud->context, PLB_ERROR_LIMIT,
-                    "%s: the header's %zu points are past the limit of %d", reader->path, reader->points,
-                    PLB_MAX_CLOUD_POINTS);
-    return PLB_OK;
+    return piece_check_total(reader->cloud, reader->path, reader->points);
+}
+
+static size_t body_offset(const pcd_reader *reader) {
+    return (size_t)(reader->cursor.at - (const char *)reader->cloud->file.items);
 }
 
 static size_t bytes_left(const pcd_reader *reader) {
-    return (size_t)(reader->cursor.end - reader->cursor.at);
+    return body_bytes(reader->cloud) - body_offset(reader);
 }
 
 static plb_status read_text(pcd_reader *reader) {
     TRY(table_read_text(reader->cloud, reader->path, &reader->cursor, reader->points, &reader->layout));
     text_span line;
-    if (text_next_line(&reader->cursor, &line))
+    TRY(body_next_line(reader->cloud, reader->path, &reader->cursor, &line));
+    if (line.start)
         return REFUSE(reader, "line %zu: more points than the header's %zu", reader->cursor.line,
                       reader->points);
     return PLB_OK;
@@ -132,19 +135,57 @@ static plb_status read_binary(pcd_reader *reader) {
                       reader->points, needed, bytes_left(reader));
     /* PCL pads its files with zeros. Anything else means that the header counts too few. */
     size_t extra = bytes_left(reader) - needed;
-    for (size_t k = 0; extra >= reader->layout.record_bytes && k < extra; k++)
-        if (reader->cursor.at[needed + k])
+    for (size_t k = 0, length; extra >= reader->layout.record_bytes && k < extra; k += length) {
+        const unsigned char *bytes;
+        length = piece_length(reader->cloud, extra - k, 1);
+        TRY(body_fetch(reader->cloud, reader->path, body_offset(reader) + needed + k, length, &bytes));
+        if (bytes[0] || memcmp(bytes, bytes + 1, length - 1) != 0)
             return REFUSE(reader, "%zu bytes of data follow the header's %zu points", extra, reader->points);
+    }
+    return table_read_body(reader->cloud, reader->path, body_offset(reader), reader->points, &reader->layout);
+}
 
-    return table_read_bytes(reader->cloud, reader->path, (const unsigned char *)reader->cursor.at,
-                            reader->points, &reader->layout);
+/* Each field's values lie together, so each has a stream of its own. The last stream finds their starts. */
+static plb_status unpack_in_pieces(pcd_reader *reader, lzf_stream streams[ROLE_COUNT + 1]) {
+    plb_cloud *cloud = reader->cloud;
+    const field_place *fields = reader->layout.roles;
+    lzf_stream *scout = &streams[ROLE_COUNT];
+    for (size_t offset = 0; offset < reader->layout.record_bytes; offset++)
+        for (field_role role = 0; role < ROLE_COUNT; role++)
+            if (fields[role].type && fields[role].offset == offset) {
+                TRY(lzf_stream_read(cloud, reader->path, scout, NULL,
+                                    offset * reader->points - scout->unpacked));
+                streams[role] = *scout;
+            }
+    for (size_t left = reader->points, count; left; left -= count) {
+        count = piece_length(cloud, left, reader->layout.record_bytes);
+        if (!ARRAY_RESIZE(&cloud->unpacked, count * reader->layout.record_bytes))
+            return FAIL(cloud->context, PLB_ERROR_MEMORY, "%s: out of memory", reader->path);
+        for (field_role role = 0; role < ROLE_COUNT; role++)
+            TRY(lzf_stream_read(cloud, reader->path, &streams[role],
+                                cloud->unpacked.items + fields[role].offset * count,
+                                fields[role].bytes * count));
+        TRY(table_read_bytes(cloud, reader->path, cloud->unpacked.items, count, &reader->layout));
+    }
+    return PLB_OK;
+}
+
+static plb_status read_compressed_pieces(pcd_reader *reader, size_t offset, size_t bytes) {
+    lzf_stream *streams = calloc(ROLE_COUNT + 1, sizeof *streams);
+    if (!streams)
+        return FAIL_MEMORY(reader->cloud->context);
+    streams[ROLE_COUNT].offset = offset;
+    streams[ROLE_COUNT].end = offset + bytes;
+    plb_status status = unpack_in_pieces(reader, streams);
+    free(streams);
+    return status;
 }
 
 static plb_status read_compressed(pcd_reader *reader) {
     if (!reader->points)
         return table_read_bytes(reader->cloud, reader->path, NULL, 0, &reader->layout);
     uint32_t sizes[2] = {UINT32_MAX, 0}; /* packed, unpacked */
-    if (bytes_left(reader) >= sizeof sizes)
+    if ((size_t)(reader->cursor.end - reader->cursor.at) >= sizeof sizes)
         memcpy(sizes, reader->cursor.at, sizeof sizes);
     if (sizeof sizes + sizes[0] > bytes_left(reader))
         return REFUSE(reader, "cut short: only %zu bytes of its compressed data are there",
@@ -152,12 +193,14 @@ static plb_status read_compressed(pcd_reader *reader) {
     if (sizes[1] != reader->points * reader->layout.record_bytes ||
         sizes[1] > (size_t)sizes[0] * MAX_LZF_RATIO)
         return REFUSE(reader, "its compressed data does not match the header's %zu points", reader->points);
+    reader->layout.is_by_field = true;
+    if (reader->cloud->pieces)
+        return read_compressed_pieces(reader, body_offset(reader) + sizeof sizes, sizes[0]);
     byte_array *table = &reader->cloud->unpacked;
     if (!ARRAY_RESIZE(table, sizes[1]))
         return FAIL(reader->cloud->context, PLB_ERROR_MEMORY, "%s: out of memory", reader->path);
     if (lzf_decompress(reader->cursor.at + sizeof sizes, sizes[0], table->items, sizes[1]) != sizes[1])
         return REFUSE(reader, "%s", "its compressed data is damaged");
-    reader->layout.is_by_field = true;
     return table_read_bytes(reader->cloud, reader->path, table->items, reader->points, &reader->layout);
 }
 

@@ -138,19 +138,21 @@ plb_status ply_parse(plb_cloud *cloud, const char *path) {
     ply_reader reader = {
         .cloud = cloud, .path = path, .cursor = text_cursor_over(cloud->file.items, cloud->file.count)};
     TRY(read_header(&reader));
-    if (reader.vertices > PLB_MAX_CLOUD_POINTS)
-        return FAIL(cloud->context, PLB_ERROR_LIMIT, "%s: the header's %zu points are past the limit of %d",
-                    path, (size_t)reader.vertices, PLB_MAX_CLOUD_POINTS);
+    TRY(piece_check_total(cloud, path, reader.vertices));
+    if (reader.earlier_count && body_is_on_disk(cloud)) { /* rare, and they may reach past the head */
+        TRY(body_load_whole(cloud, path));
+        return ply_parse(cloud, path);
+    }
     byte_reader body = {(const unsigned char *)reader.cursor.at,
                         (size_t)(reader.cursor.end - reader.cursor.at), false};
     skip_earlier_elements(&reader, &body);
     if (reader.is_text && !body.failed)
         return table_read_text(cloud, path, &reader.cursor, reader.vertices, &reader.layout);
-    byte_reader table = bytes_take(&body, reader.vertices * reader.layout.record_bytes);
-    if (table.failed)
+    size_t offset = cloud->file.count - body.left;
+    if (body.failed || reader.vertices * reader.layout.record_bytes > body_bytes(cloud) - offset)
         return CLOUD_REFUSE(cloud, path, "cut short: it does not hold the header's %zu points",
                             (size_t)reader.vertices);
-    return table_read_bytes(cloud, path, table.at, reader.vertices, &reader.layout);
+    return table_read_body(cloud, path, offset, reader.vertices, &reader.layout);
 }
 
 plb_status ply_print(const plb_cloud *cloud, const char *path, FILE *stream) {

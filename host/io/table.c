@@ -76,6 +76,21 @@ plb_status table_read_bytes(plb_cloud *cloud, const char *path, const unsigned c
                 cloud_store(cloud, first + n, role,
                             field_value(table + start + n * stride, &field, layout->is_big_endian));
     }
+    if (layout->finish)
+        layout->finish(layout->reader, table);
+    return piece_deliver(cloud);
+}
+
+plb_status table_read_body(plb_cloud *cloud, const char *path, size_t offset, size_t count,
+                           const table_layout *layout) {
+    do {
+        size_t length = piece_length(cloud, count, layout->record_bytes);
+        const unsigned char *table;
+        TRY(body_fetch(cloud, path, offset, length * layout->record_bytes, &table));
+        TRY(table_read_bytes(cloud, path, table, length, layout));
+        offset += length * layout->record_bytes;
+        count -= length;
+    } while (count);
     return PLB_OK;
 }
 
@@ -108,21 +123,27 @@ plb_status table_store_row(plb_cloud *cloud, const char *path, size_t line, cons
 
 plb_status table_read_text(plb_cloud *cloud, const char *path, text_cursor *cursor, size_t count,
                            const table_layout *layout) {
-    size_t bytes = (size_t)(cursor->end - cursor->at);
+    size_t bytes = body_bytes(cloud) - (size_t)(cursor->at - (const char *)cloud->file.items);
     if (count > (bytes + 1) / (2 * layout->row_values))
         return CLOUD_REFUSE(cloud, path, "cut short: %zu bytes cannot hold the header's %zu points", bytes,
                             count);
-    TRY(table_shape_cloud(cloud, path, count, PLB_FLOAT64, layout));
     if (count && !ARRAY_RESERVE(&cloud->unpacked, layout->row_values * sizeof(text_span)))
         return FAIL_MEMORY(cloud->context);
     text_span *fields = (void *)cloud->unpacked.items;
-    for (size_t i = 0; i < count; i++) {
-        text_span line;
-        if (!text_next_line(cursor, &line))
-            return CLOUD_REFUSE(cloud, path, "cut short: has %zu of the header's %zu points", i, count);
-        TRY(table_store_row(cloud, path, cursor->line, fields, text_split(line, fields, layout->row_values),
-                            layout, i));
-    }
+    size_t done = 0;
+    do {
+        TRY(table_shape_cloud(cloud, path, piece_length(cloud, count - done, 1), PLB_FLOAT64, layout));
+        for (size_t i = 0; i < cloud->view.count; i++, done++) {
+            text_span line;
+            TRY(body_next_line(cloud, path, cursor, &line));
+            if (!line.start)
+                return CLOUD_REFUSE(cloud, path, "cut short: has %zu of the header's %zu points", done,
+                                    count);
+            TRY(table_store_row(cloud, path, cursor->line, fields,
+                                text_split(line, fields, layout->row_values), layout, i));
+        }
+        TRY(piece_deliver(cloud));
+    } while (done < count);
     return PLB_OK;
 }
 

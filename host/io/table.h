@@ -2,7 +2,7 @@
 #ifndef HOST_IO_TABLE_H
 #define HOST_IO_TABLE_H
 
-#include "host/io/cloud.h"
+#include "host/io/pieces.h"
 
 typedef struct {
     char type;     /* 'F', 'I' or 'U'; 0 if the table lacks the field */
@@ -17,6 +17,8 @@ typedef struct {
     bool is_big_endian;
     bool is_by_field;             /* all of one field's values, then all of the next */
     size_t row_length, row_bytes; /* 0 unless rows of records are padded */
+    void (*finish)(const void *reader, const unsigned char *table); /* or NULL; amends the points just read */
+    const void *reader;
 } table_layout;
 
 /* From a field's name, in any letter case. */
@@ -34,6 +36,10 @@ plb_status table_shape_cloud(plb_cloud *cloud, const char *path, size_t count, p
 /* The caller has checked that the table is all there. */
 plb_status table_read_bytes(plb_cloud *cloud, const char *path, const unsigned char *table, size_t count,
                             const table_layout *layout);
+
+/* The same for a table at an offset of the cloud's file. */
+plb_status table_read_body(plb_cloud *cloud, const char *path, size_t offset, size_t count,
+                           const table_layout *layout);
 
 /* Stores one row, which has `field_count` fields, as point i. */
 plb_status table_store_row(plb_cloud *cloud, const char *path, size_t line, const text_span *fields,

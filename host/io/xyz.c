@@ -57,9 +57,12 @@ plb_status xyz_parse(plb_cloud *cloud, const char *path) {
     if (!has_names)
         TRY(layout_from_first_row(cloud, path, cursor.line, line, &layout));
     TRY(table_shape_cloud(cloud, path, 0, PLB_FLOAT64, &layout));
-    for (size_t i = 0; has_line; i++, has_line = text_next_line(&cursor, &line)) {
-        TRY(table_shape_cloud(cloud, path, i + 1, PLB_FLOAT64, &layout));
-        TRY(xyz_store_line(cloud, path, cursor.line, line, &layout, i));
+    for (line = has_line ? line : (text_span){0}; line.start;) {
+        if (cloud->view.count == piece_length(cloud, SIZE_MAX, 1))
+            TRY(piece_deliver(cloud));
+        TRY(table_shape_cloud(cloud, path, cloud->view.count + 1, PLB_FLOAT64, &layout));
+        TRY(xyz_store_line(cloud, path, cursor.line, line, &layout, cloud->view.count - 1));
+        TRY(body_next_line(cloud, path, &cursor, &line));
     }
-    return PLB_OK;
+    return piece_deliver(cloud);
 }

@@ -75,8 +75,8 @@ static plb_status load(plb_context *context, const char *path, plb_map *map) {
     map->header = bytes;
     TRY(check_header(context, map));
     TRY(check_directory(context, map));
-    map->checked = calloc((size_t)map->header->tile_count + 1, sizeof *map->checked);
-    return map->checked ? PLB_OK : FAIL_MEMORY(context);
+    map->states = calloc((size_t)map->header->tile_count + 1, sizeof *map->states);
+    return map->states ? PLB_OK : FAIL_MEMORY(context);
 }
 
 plb_status plb_map_open(plb_context *context, const char *path, plb_map **map) {
@@ -95,7 +95,7 @@ void plb_map_close(plb_map *map) {
         return;
     if (map->bytes)
         munmap((void *)map->bytes, map->byte_count);
-    free(map->checked);
+    free(map->states);
     free(map);
 }
 
@@ -107,16 +107,25 @@ const tile_entry *map_find_tile(const plb_map *map, int x, int y) {
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes) {
     *bytes = map->bytes + entry->offset;
-    atomic_bool *checked = &map->checked[entry - map->directory];
-    if (atomic_load(checked))
-        return PLB_OK;
-    if (map_checksum(*bytes, tile_sections_of(entry).bytes) != entry->checksum ||
-        !tile_is_well_formed(entry, *bytes))
+    atomic_int *verdict = &map->states[entry - map->directory].verdict;
+    if (atomic_load(verdict) == TILE_UNCHECKED) {
+        bool is_whole = map_checksum(*bytes, tile_sections_of(entry).bytes) == entry->checksum &&
+                        tile_is_well_formed(entry, *bytes);
+        atomic_store(verdict, is_whole ? TILE_WHOLE : TILE_DAMAGED);
+    }
+    if (atomic_load(verdict) == TILE_DAMAGED)
         return FAIL(context, PLB_ERROR_FORMAT,
                     "%s: the tile at x %.0f, y %.0f is damaged; build the map again", map->path.text,
                     (double)entry->x * TILE_METRES, (double)entry->y * TILE_METRES);
-    atomic_store(checked, true);
+
     return PLB_OK;
+}
+
+void map_tile_rest(const plb_map *map, const tile_entry *entry) {
+    if (atomic_load(&map->states[entry - map->directory].holders))
+        return;
+    size_t skew = entry->offset % (size_t)sysconf(_SC_PAGESIZE);
+    madvise((void *)(map->bytes + entry->offset - skew), tile_sections_of(entry).bytes + skew, MADV_DONTNEED);
 }
 
 const map_landmark *map_tile_landmarks(const plb_map *map, const tile_entry *entry) {
@@ -126,8 +135,10 @@ const map_landmark *map_tile_landmarks(const plb_map *map, const tile_entry *ent
 plb_status plb_map_check(plb_context *context, const plb_map *map) {
     REQUIRE(context, context && map);
     const unsigned char *bytes;
-    for (uint32_t n = 0; n < map->header->tile_count; n++)
+    for (uint32_t n = 0; n < map->header->tile_count; n++) {
         TRY(map_tile_bytes(context, map, &map->directory[n], &bytes));
+        map_tile_rest(map, &map->directory[n]);
+    }
     return PLB_OK;
 }
 
@@ -146,7 +157,8 @@ void plb_map_summarize(const plb_map *map, plb_map_summary *summary) {
                             .ground_points = header->ground_points,
                             .vegetation_points = header->vegetation_points,
                             .landmarks = header->landmarks,
-                            .file_bytes = header->file_bytes};
+                            .file_bytes = header->file_bytes,
+                            .checksum = header->checksum};
     memcpy(ours.min, header->min, sizeof ours.min);
     memcpy(ours.max, header->max, sizeof ours.max);
     memcpy(ours.mean, header->mean, sizeof ours.mean);

@@ -4,10 +4,6 @@
 
 #define FARTHEST_TILE_HEIGHT 1e5 /* metres above or below the pose; keeps window coordinates small */
 
-static int tile_index(double coordinate) {
-    return (int)floor(coordinate / TILE_METRES);
-}
-
 vec3 map_view_locate(const map_view *view, const plb_pose *pose) {
     return vec3_make((float)(pose->m[3] - view->origin[0]), (float)(pose->m[7] - view->origin[1]),
                      (float)(pose->m[11] - view->origin[2]));
@@ -20,11 +16,11 @@ motion map_view_motion(const map_view *view, const plb_pose *pose) {
 }
 
 plb_status map_view_move(plb_context *context, map_view *view, const plb_pose *pose, double radius) {
-    int first_x = tile_index(pose->m[3] - radius);
-    int first_y = tile_index(pose->m[7] - radius);
-    int last_x = tile_index(pose->m[3] + radius);
-    int last_y = tile_index(pose->m[7] + radius);
-    int side = min_int(max_int(last_x - first_x, last_y - first_y) + 1, MAX_VIEW_SIDE);
+    tile_range needed = tile_range_around(pose->m[3], pose->m[7], radius);
+    residence_hold(view->map, &view->held, needed);
+    int first_x = needed.first[0];
+    int first_y = needed.first[1];
+    int side = min_int(max_int(needed.end[0] - first_x, needed.end[1] - first_y), MAX_VIEW_SIDE);
     view->origin[0] = (double)first_x * TILE_METRES;
     view->origin[1] = (double)first_y * TILE_METRES;
     view->origin[2] = round(pose->m[11]);
@@ -36,7 +32,7 @@ plb_status map_view_move(plb_context *context, map_view *view, const plb_pose *p
     for (int t = 0; t < side * side; t++) {
         int x = t % side;
         int y = t / side;
-        bool wanted = first_x + x <= last_x && first_y + y <= last_y;
+        bool wanted = tile_range_has(needed, first_x + x, first_y + y);
         const tile_entry *entry = wanted ? map_find_tile(view->map, first_x + x, first_y + y) : NULL;
         view->entries[t] = entry && fabs(entry->z - view->origin[2]) < FARTHEST_TILE_HEIGHT ? entry : NULL;
         if (!view->entries[t])
@@ -84,6 +80,7 @@ plb_status map_view_upload_landmarks(plb_context *context, map_view *view, const
 }
 
 void map_view_release(plb_context *context, map_view *view) {
+    residence_hold(view->map, &view->held, (tile_range){0});
     device_release(context->dev, &view->tiles);
     device_release(context->dev, &view->landmark_buffer);
     free(view->landmarks.items);

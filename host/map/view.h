@@ -2,7 +2,7 @@
 #ifndef HOST_MAP_VIEW_H
 #define HOST_MAP_VIEW_H
 
-#include "host/map/map.h"
+#include "host/map/residence.h"
 
 enum {
     MAX_VIEW_SIDE = 13,
@@ -12,6 +12,7 @@ enum {
 /* Zero it and set `map` to begin. A local map leaves that NULL, and sets the window and its origin itself. */
 typedef struct {
     const plb_map *map;
+    tile_range held;
     map_window window;
     double origin[3]; /* of the window frame, in the map's */
     const tile_entry *entries[MAX_VIEW_TILES];

@@ -40,6 +40,7 @@ plb_status plb_map_visit_points(plb_context *context, const plb_map *map, const 
             if (area_meets(area, point.position, 0))
                 visit(user, &point);
         }
+        map_tile_rest(map, &map->directory[n]);
     }
     return PLB_OK;
 }
@@ -64,6 +65,8 @@ plb_status plb_map_visit_landmarks(plb_context *context, const plb_map *map, con
             if (area_meets(area, box.centre, 0))
                 visit(user, &box);
         }
+        if (bytes)
+            map_tile_rest(map, &map->directory[n]);
     }
     return PLB_OK;
 }
@@ -80,6 +83,7 @@ static plb_status ground_at(plb_context *context, const plb_map *map, double x, 
     int row = min_int((int)((y - tile_y * TILE_METRES) / RASTER_CELL), RASTER_SIDE - 1);
     int centimetres = tile_view_at(entry, bytes).ground[row * RASTER_SIDE + column];
     *z = centimetres == RASTER_UNKNOWN ? NAN : entry->z + 0.01 * centimetres;
+    map_tile_rest(map, entry);
     return PLB_OK;
 }
 

@@ -23,7 +23,7 @@ void bakery_destroy(bakery *oven) {
     void *arrays[] = {oven->detail.items,      oven->surfels.items, oven->neighbours.items,
                       oven->coordinates.items, oven->heights.items, oven->kinds.items,
                       oven->objects.items,     oven->boxes.items,   oven->members.items,
-                      oven->landmarks.items,   oven->bytes.items};
+                      oven->landmarks.items,   oven->bytes.items,   oven->voxels.items};
     for (size_t n = 0; n < COUNT_OF(arrays); n++)
         free(arrays[n]);
     layer_index_free(&oven->index);
@@ -35,27 +35,38 @@ static int compare_doubles(const void *a, const void *b) {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-/* The median of a sample, so that outliers cannot drag the tile's origin away. Slots are in no order. */
-static double middle_height(const voxel_tile *tile) {
-    double heights[63] = {0};
-    size_t count = 0;
-    for (size_t slot = 0; slot < tile->capacity && count < COUNT_OF(heights); slot++)
-        if (tile->slots[slot].count) {
-            double centroid[3];
-            voxel_centroid(&tile->slots[slot], centroid);
-            heights[count++] = centroid[2];
-        }
-    qsort(heights, count, sizeof *heights, compare_doubles);
-    return round(heights[count / 2]);
+/* The median of a sample, so that outliers cannot drag the tile's origin away. */
+static double middle_height(const voxel *voxels, size_t count) {
+    double heights[63];
+    for (size_t n = 0; n < COUNT_OF(heights); n++) {
+        double centroid[3];
+        voxel_centroid(&voxels[(2 * n + 1) * count / (2 * COUNT_OF(heights))], centroid);
+        heights[n] = centroid[2];
+    }
+    qsort(heights, COUNT_OF(heights), sizeof *heights, compare_doubles);
+    return round(heights[COUNT_OF(heights) / 2]);
 }
 
-static bool gather_tile(bakery *oven, const voxel_tile *tile, int dx, int dy) {
-    for (size_t slot = 0; tile && slot < tile->capacity; slot++) {
-        if (!tile->slots[slot].count)
+static bool is_near_tile(int cell, int tiles) {
+    int margin = (int)BAKERY_HALO * VOXELS_PER_METRE;
+    cell += tiles * VOXELS_PER_TILE;
+    return cell >= -margin && cell < VOXELS_PER_TILE + margin;
+}
+
+static bool gather_tile(bakery *oven, const voxel_store *store, int dx, int dy) {
+    const voxel_tile *tile = voxel_store_find(store, oven->entry.x + dx, oven->entry.y + dy);
+    size_t count = tile ? voxel_tile_count(tile) : 0;
+    const voxel *voxels = count ? voxel_store_read(store, tile, &oven->voxels) : NULL;
+    if (count && !voxels)
+        return false;
+    if (count && !dx && !dy)
+        oven->entry.z = middle_height(voxels, count);
+    for (size_t n = 0; n < count; n++) {
+        if (!is_near_tile(voxels[n].y, dy) || !is_near_tile(voxels[n].x, dx))
             continue;
         double at[3];
-        voxel_centroid(&tile->slots[slot], at);
-        uint8_t said = voxel_class(&tile->slots[slot]);
+        voxel_centroid(&voxels[n], at);
+        uint8_t said = voxel_class(&voxels[n]);
         map_point point = {.at = {(float)(at[0] + (double)dx * TILE_METRES),
                                   (float)(at[1] + (double)dy * TILE_METRES), (float)(at[2] - oven->entry.z)},
                            .traits = said == CLASS_UNSAID ? CLASS_STRUCTURE : said | TRAIT_SAID};
@@ -187,12 +198,11 @@ static bool pack(bakery *oven) {
 }
 
 bool bakery_bake(bakery *oven, const voxel_store *store, const voxel_tile *tile) {
-    oven->entry = (tile_entry){.x = tile->x, .y = tile->y, .z = middle_height(tile)};
+    oven->entry = (tile_entry){.x = tile->x, .y = tile->y};
     oven->detail.count = 0;
-    for (int dy = -1; dy <= 1; dy++)
-        for (int dx = -1; dx <= 1; dx++)
-            if (!gather_tile(oven, voxel_store_find(store, tile->x + dx, tile->y + dy), dx, dy))
-                return false;
+    for (int place = 4; place < 4 + 9; place++) /* the tile itself first, which sets the height */
+        if (!gather_tile(oven, store, place % 3 - 1, place % 9 / 3 - 1))
+            return false;
     if (!find_ground(oven) || !bakery_make_surfels(oven) || !find_landmarks(oven))
         return false;
     bakery_make_rasters(oven);

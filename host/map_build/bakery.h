@@ -25,6 +25,7 @@ typedef struct {
 
 typedef struct {
     device *dev; /* a CPU device with one thread */
+    voxel_array voxels;
     point_array detail, surfels, neighbours;
     ARRAY(float) coordinates, heights; /* of `detail`, as the stages take and give them */
     ARRAY(uint8_t) kinds;
@@ -41,7 +42,7 @@ typedef struct {
     byte_array bytes;
 } bakery;
 
-/* These are false, or NULL, when memory is short. */
+/* These are false, or NULL, when memory is short or the settled store cannot be read. */
 bakery *bakery_create(void);
 bool bakery_bake(bakery *oven, const voxel_store *store, const voxel_tile *tile);
 void bakery_destroy(bakery *oven);

@@ -6,14 +6,16 @@
 #include "host/map_build/writer.h"
 #include "host/positions/geo.h"
 
+#define DEFAULT_MEMORY ((size_t)512 << 20)
+
 struct plb_map_builder {
     plb_context *context;
     plb_map_builder_options options;
     class_rules rules;
     voxel_store store;
     motion_filter *filter; /* NULL until it is needed */
-    plb_map_builder_counts counts;
-    char *crs;
+    plb_map_builder_summary counts;
+    char *crs, *scratch_folder;
     bool crs_is_given;
 };
 
@@ -32,8 +34,8 @@ void plb_map_builder_options_init(plb_map_builder_options *options, size_t size)
     sized_init(options, size, &(plb_map_builder_options){.min_range = 2, .max_range = 100}, sizeof *options);
 }
 
-void plb_map_builder_counts_init(plb_map_builder_counts *counts, size_t size) {
-    sized_init(counts, size, &(plb_map_builder_counts){0}, sizeof *counts);
+void plb_map_builder_summary_init(plb_map_builder_summary *summary, size_t size) {
+    sized_init(summary, size, &(plb_map_builder_summary){0}, sizeof *summary);
 }
 
 plb_status plb_map_builder_create(plb_context *context, const plb_map_builder_options *options,
@@ -52,13 +54,17 @@ plb_status plb_map_builder_create(plb_context *context, const plb_map_builder_op
     made.crs_is_given = made.options.crs != NULL;
     if (status == PLB_OK && made.options.crs)
         status = adopt_crs(&made, "the map", made.options.crs);
-    if (status == PLB_OK && !(*builder = malloc(sizeof made)))
+    const char *folder = made.options.scratch_folder ? made.options.scratch_folder : getenv("TMPDIR");
+    made.store.scratch_folder = made.scratch_folder = strdup(folder && *folder ? folder : "/var/tmp");
+    made.store.most_bytes = made.options.memory_bytes ? made.options.memory_bytes : DEFAULT_MEMORY;
+    if (status == PLB_OK && (!made.scratch_folder || !(*builder = malloc(sizeof made))))
         status = FAIL_MEMORY(context);
     if (status == PLB_OK) {
         **builder = made;
     } else {
         free(made.rules.items);
         free(made.crs);
+        free(made.scratch_folder);
     }
     return status;
 }
@@ -70,6 +76,7 @@ void plb_map_builder_destroy(plb_map_builder *builder) {
     motion_filter_destroy(builder->filter);
     free(builder->rules.items);
     free(builder->crs);
+    free(builder->scratch_folder);
     free(builder);
 }
 
@@ -105,8 +112,10 @@ plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points
     bool filters = builder->options.drops_moving && T_map_sensor;
     if (filters && !builder->filter)
         TRY(motion_filter_create(builder->context, store_point, builder, &builder->filter));
-    plb_map_builder_counts *counts = &builder->counts;
+    plb_map_builder_summary *counts = &builder->counts;
     for (size_t i = 0; i < view.count; i++) {
+        if (i % 4096 == 0)
+            TRY(voxel_store_relieve(builder->context, &builder->store));
         double seen[3];
         points_get(&view, i, seen);
         double point[3] = {seen[0], seen[1], seen[2]};
@@ -174,22 +183,19 @@ plb_status plb_map_builder_write(plb_map_builder *builder, const char *path) {
     draft_file draft;
     TRY(draft_open(builder->context, path, &draft));
     map_writer writer = map_writer_start(&draft);
-    const voxel_tile **tiles = malloc((builder->store.tiles.count + 1) * sizeof(voxel_tile *));
-    for (size_t n = 0; tiles && n < builder->store.tiles.count; n++)
-        tiles[n] = &builder->store.tiles.items[n];
-    plb_status status = tiles && map_writer_bake(&writer, &builder->store, tiles, builder->store.tiles.count,
-                                                 builder->context->threads)
-                            ? map_writer_finish(builder->context, &writer, builder->crs)
-                            : FAIL(builder->context, PLB_ERROR_MEMORY, "%s: out of memory", path);
+    writer.on_progress = builder->options.on_progress;
+    writer.user = builder->options.user;
+    plb_status status = map_writer_bake(builder->context, &writer, &builder->store, NULL);
+    status = status == PLB_OK ? map_writer_finish(builder->context, &writer, builder->crs) : status;
     status = status == PLB_OK ? draft_commit(builder->context, &draft) : status;
     builder->counts.strays = writer.strays;
     draft_discard(&draft);
     map_writer_free(&writer);
-    free(tiles);
+
     return status;
 }
 
-void plb_map_builder_count(const plb_map_builder *builder, plb_map_builder_counts *counts) {
-    if (builder && is_sized(counts))
-        sized_write(counts, &builder->counts);
+void plb_map_builder_summarize(const plb_map_builder *builder, plb_map_builder_summary *summary) {
+    if (builder && is_sized(summary))
+        sized_write(summary, &builder->counts);
 }

@@ -1,8 +1,7 @@
 #include "host/map_build/voxels.h"
 
 enum {
-    VOXELS_PER_METRE = 10,
-    VOXELS_PER_TILE = 320,
+
     STEPS_PER_VOXEL = 1024
 };
 
@@ -52,19 +51,88 @@ static voxel *slot_for(voxel *slots, size_t capacity, const voxel *wanted) {
     }
 }
 
-static bool make_room(voxel_tile *tile) {
-    if (4 * (tile->count + 1) <= 3 * tile->capacity)
+static bool make_room(voxel_tile *tile, size_t more) {
+    if (4 * (tile->count + more) <= 3 * tile->capacity)
         return true;
-    size_t capacity = tile->capacity ? 2 * tile->capacity : 8;
+    size_t capacity = 8;
+    while (4 * (tile->count + more) > 3 * capacity)
+        capacity *= 2;
     voxel *slots = calloc(capacity, sizeof *slots);
     if (!slots)
         return false;
-    for (size_t slot = 0; slot < tile->capacity; slot++)
+    for (size_t slot = 0; slot < (tile->capacity ? tile->capacity : tile->count); slot++)
         if (tile->slots[slot].count)
             *slot_for(slots, capacity, &tile->slots[slot]) = tile->slots[slot];
     free(tile->slots);
     tile->slots = slots;
     tile->capacity = capacity;
+    return true;
+}
+
+bool voxel_tile_merge(voxel_tile *tile, const voxel *voxels, size_t count) {
+    if (!make_room(tile, count))
+        return false;
+    for (const voxel *more = voxels; more < voxels + count; more++) {
+        voxel *cell = slot_for(tile->slots, tile->capacity, more);
+        if (!cell->count) {
+            *cell = *more;
+            tile->count++;
+        } else if (cell->count + more->count <= UINT16_MAX) {
+            cell->count += more->count;
+            for (int axis = 0; axis < 3; axis++)
+                cell->sums[axis] += more->sums[axis];
+            for (int kind = 0; kind < SAID_CLASSES; kind++)
+                cell->votes[kind] += more->votes[kind];
+        }
+    }
+    return true;
+}
+
+void voxel_tile_pack(voxel_tile *tile) {
+    for (size_t slot = 0, count = 0; slot < tile->capacity; slot++)
+        if (tile->slots[slot].count)
+            tile->slots[count++] = tile->slots[slot];
+    tile->capacity = 0;
+}
+
+/* One pass of a radix sort, by ten bits of the key. */
+static void sort_by_digit(const voxel *from, voxel *to, size_t count, int32_t lowest, int shift) {
+    size_t places[1025] = {0};
+    for (int pass = 0; pass < 2; pass++) {
+        for (const voxel *cell = from; cell < from + count; cell++) {
+            uint64_t key =
+                (uint64_t)cell->y << 50 | (uint64_t)cell->x << 40 | (uint64_t)((int64_t)cell->z - lowest);
+            size_t digit = key >> shift & 1023;
+            if (pass)
+                to[places[digit]++] = *cell;
+            else
+                places[digit + 1]++;
+        }
+        for (size_t digit = 1; !pass && digit < COUNT_OF(places); digit++)
+            places[digit] += places[digit - 1];
+    }
+}
+
+bool voxel_tile_sort(voxel_tile *tile) {
+    voxel_tile_pack(tile);
+    voxel *spare = malloc((tile->count + 1) * sizeof *spare);
+    if (!spare)
+        return false;
+    int32_t lowest = INT32_MAX;
+    int32_t highest = INT32_MIN;
+    for (size_t n = 0; n < tile->count; n++) {
+        lowest = min_int(lowest, tile->slots[n].z);
+        highest = max_int(highest, tile->slots[n].z);
+    }
+    for (int shift = 0; shift <= 50; shift += 10) {
+        if (shift < 40 && !(((int64_t)highest - lowest) >> shift))
+            continue;
+        voxel *sorted = spare;
+        sort_by_digit(tile->slots, sorted, tile->count, lowest, shift);
+        spare = tile->slots;
+        tile->slots = sorted;
+    }
+    free(spare);
     return true;
 }
 
@@ -83,29 +151,28 @@ bool voxel_store_add(voxel_store *store, const double point[3], uint8_t meaning)
     int64_t tile_x = floor_divide(cells[0], VOXELS_PER_TILE);
     int64_t tile_y = floor_divide(cells[1], VOXELS_PER_TILE);
     voxel_tile *tile = tile_for(store, (int)tile_x, (int)tile_y);
-    if (!tile || !make_room(tile))
+    if (!tile)
         return false;
-    voxel fresh = {.x = (uint16_t)(cells[0] - tile_x * VOXELS_PER_TILE),
-                   .y = (uint16_t)(cells[1] - tile_y * VOXELS_PER_TILE),
-                   .z = (int32_t)cells[2]};
-    voxel *cell = slot_for(tile->slots, tile->capacity, &fresh);
-    if (!cell->count) {
-        *cell = fresh;
-        tile->count++;
-    }
-    if (cell->count == UINT16_MAX)
-        return true;
-    cell->count++;
-    for (int axis = 0; axis < 3; axis++)
-        cell->sums[axis] += within[axis];
+    voxel one = {(int32_t)cells[2],
+                 (uint16_t)(cells[0] - tile_x * VOXELS_PER_TILE),
+                 (uint16_t)(cells[1] - tile_y * VOXELS_PER_TILE),
+                 {within[0], within[1], within[2]},
+                 1};
     if (meaning < SAID_CLASSES)
-        cell->votes[meaning]++;
-    return true;
+        one.votes[meaning] = 1;
+    size_t capacity = tile->capacity;
+    bool has_room = voxel_tile_merge(tile, &one, 1);
+    store->grown_bytes += (tile->capacity - capacity) * sizeof one;
+    return has_room;
 }
 
 void voxel_store_free(voxel_store *store) {
-    for (size_t n = 0; n < store->tiles.count; n++)
+    for (size_t n = 0; n < store->tiles.count; n++) {
         free(store->tiles.items[n].slots);
+        free(store->tiles.items[n].runs.items);
+    }
+    if (store->scratch)
+        fclose(store->scratch);
     free(store->tiles.items);
     *store = (voxel_store){0};
 }

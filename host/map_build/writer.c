@@ -1,5 +1,8 @@
 #include "host/map_build/writer.h"
 
+#include <errno.h>
+#include <omp.h>
+
 #include "host/map_build/bakery.h"
 
 /* A tile costs 100 kB whatever it holds, and fewer voxels than this are outliers. */
@@ -45,30 +48,50 @@ bool map_writer_append(map_writer *writer, const tile_entry *entry, const unsign
     return ARRAY_PUSH(&writer->directory, placed);
 }
 
-bool map_writer_bake(map_writer *writer, const voxel_store *store, const voxel_tile *const *tiles,
-                     size_t count, int threads) {
-    int stopped = 0;
-    bool has_memory = true;
-    for (size_t n = 0; n < count; n++)
-        writer->strays += tiles[n]->count < FEWEST_TILE_VOXELS ? tiles[n]->count : 0;
-#pragma omp parallel num_threads(threads)
+typedef enum {
+    BAKING,
+    BAKE_FAILED,
+    WRITE_FAILED,
+    BAKE_STOPPED
+} bake_state;
+
+plb_status map_writer_bake(plb_context *context, map_writer *writer, voxel_store *store,
+                           const voxel_tile *only) {
+    TRY(voxel_store_settle(context, store));
+    const voxel_tile *tiles = only ? only : store->tiles.items;
+    size_t count = only ? 1 : store->tiles.count;
+    _Atomic bake_state state = BAKING;
+    int cause = 0;
+#pragma omp parallel num_threads(only ? 1 : context->threads)
     {
         bakery *oven = bakery_create();
 #pragma omp for ordered schedule(dynamic)
         for (size_t n = 0; n < count; n++) {
-            if (tiles[n]->count < FEWEST_TILE_VOXELS || __atomic_load_n(&stopped, __ATOMIC_RELAXED))
-                continue;
-            bool baked = oven && bakery_bake(oven, store, tiles[n]);
+            size_t voxels = voxel_tile_count(&tiles[n]);
+            bool is_stray = voxels < FEWEST_TILE_VOXELS;
+            errno = ENOMEM;
+            bool baked = state == BAKING && (is_stray || (oven && bakery_bake(oven, store, &tiles[n])));
 #pragma omp ordered
-            {
-                has_memory =
-                    has_memory && baked && map_writer_append(writer, &oven->entry, oven->bytes.items);
-                __atomic_store_n(&stopped, !has_memory || ferror(writer->draft->stream), __ATOMIC_RELAXED);
+            if (state == BAKING) {
+                writer->strays += is_stray ? voxels : 0;
+                if (!baked || (!is_stray && !map_writer_append(writer, &oven->entry, oven->bytes.items)))
+                    state = BAKE_FAILED;
+                else if (ferror(writer->draft->stream))
+                    state = WRITE_FAILED;
+                cause = errno;
+                if (state == BAKING && writer->on_progress && omp_get_thread_num() == 0 &&
+                    writer->on_progress(writer->user, n + 1, count))
+                    state = BAKE_STOPPED;
             }
         }
         bakery_destroy(oven);
     }
-    return has_memory;
+    errno = cause;
+    if (state == WRITE_FAILED)
+        return FAIL_ERRNO(context, writer->draft->path.text, "write");
+    if (state == BAKE_STOPPED)
+        return FAIL(context, PLB_ERROR_IO, "%s: stopped before it was written", writer->draft->path.text);
+    return state == BAKE_FAILED ? voxel_store_fail(context, store, store->scratch ? cause : ENOMEM) : PLB_OK;
 }
 
 plb_status map_writer_finish(plb_context *context, map_writer *writer, const char *crs) {

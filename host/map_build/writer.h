@@ -11,6 +11,8 @@ typedef struct {
     map_header header;
     long double sums[3];
     ARRAY(tile_entry) directory;
+    int (*on_progress)(void *user, size_t done, size_t total); /* may be NULL */
+    void *user;
     uint64_t strays; /* voxels dropped with their nearly empty tiles */
 } map_writer;
 
@@ -18,10 +20,12 @@ typedef struct {
 map_writer map_writer_start(draft_file *draft);
 void map_writer_free(map_writer *writer);
 
-/* These two are false when memory is short. The store must hold the halo of the tiles that are baked. */
+/* False when memory is short. */
 bool map_writer_append(map_writer *writer, const tile_entry *entry, const unsigned char *bytes);
-bool map_writer_bake(map_writer *writer, const voxel_store *store, const voxel_tile *const *tiles,
-                     size_t count, int threads);
+
+/* Bakes one tile of the store, which holds its halo, or with NULL all of them. */
+plb_status map_writer_bake(plb_context *context, map_writer *writer, voxel_store *store,
+                           const voxel_tile *only);
 
 /* Leaves the draft open. */
 plb_status map_writer_finish(plb_context *context, map_writer *writer, const char *crs);

@@ -58,8 +58,7 @@ static plb_status bake_again(map_rewrite *rewrite, tile_place place) {
             rewrite->lacks_memory |= !voxel_store_add(&rewrite->store, point->at,
                                                       class_of_addition(&updater->edits.items[point->edit]));
     const voxel_tile *tile = voxel_store_find(&rewrite->store, place.x, place.y);
-    rewrite->lacks_memory |= tile && !map_writer_bake(&rewrite->writer, &rewrite->store, &tile, 1, 1);
-    return PLB_OK;
+    return tile ? map_writer_bake(updater->context, &rewrite->writer, &rewrite->store, tile) : PLB_OK;
 }
 
 static plb_status write_tiles(map_rewrite *rewrite) {
@@ -82,6 +81,7 @@ static plb_status write_tiles(map_rewrite *rewrite) {
             continue;
         TRY(map_tile_bytes(updater->context, map, entry, &bytes));
         rewrite->lacks_memory |= !map_writer_append(&rewrite->writer, entry, bytes);
+        map_tile_rest(map, entry);
     }
     return rewrite->lacks_memory ? FAIL_MEMORY(updater->context)
                                  : map_writer_finish(updater->context, &rewrite->writer, plb_map_crs(map));

@@ -4,8 +4,8 @@
 
 #include "host/core/plain_locale.h"
 
-void plb_map_update_options_init(plb_map_update_options *options, size_t size) {
-    sized_init(options, size, &(plb_map_update_options){.least_drives = 3}, sizeof *options);
+void plb_map_updater_options_init(plb_map_updater_options *options, size_t size) {
+    sized_init(options, size, &(plb_map_updater_options){.least_drives = 3}, sizeof *options);
 }
 
 const char *plb_edit_kind_name(plb_edit_kind kind) {
@@ -14,11 +14,11 @@ const char *plb_edit_kind_name(plb_edit_kind kind) {
 }
 
 plb_status plb_map_updater_create(plb_context *context, const plb_map *map,
-                                  const plb_map_update_options *options, plb_map_updater **updater) {
+                                  const plb_map_updater_options *options, plb_map_updater **updater) {
     REQUIRE(context, context && context->dev && map && is_null_or_sized(options) && updater);
     *updater = NULL;
-    plb_map_update_options chosen;
-    plb_map_update_options_init(&chosen, sizeof chosen);
+    plb_map_updater_options chosen;
+    plb_map_updater_options_init(&chosen, sizeof chosen);
     sized_read(&chosen, options);
     REQUIRE(context, chosen.least_drives >= 1 && chosen.least_drives <= PLB_MAX_UPDATE_DRIVES);
     plb_map_updater *made = calloc(1, sizeof *made);
@@ -30,7 +30,8 @@ plb_status plb_map_updater_create(plb_context *context, const plb_map *map,
     plb_status status = plb_change_detector_create(context, map, chosen.changes, &made->changes);
     if (status == PLB_OK)
         status = plb_object_detector_create(
-            made->changes, &(plb_object_options){sizeof(plb_object_options), chosen.model}, &made->objects);
+            made->changes, &(plb_object_detector_options){sizeof(plb_object_detector_options), chosen.model},
+            &made->objects);
     if (status == PLB_OK)
         *updater = made;
     else

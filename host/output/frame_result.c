@@ -35,7 +35,8 @@ plb_status frame_result_accept(plb_context *context, const plb_frame_result *the
                            .changes.size = sizeof ours->changes,
                            .error = given.error,
                            .has_changes = given.changes != NULL,
-                           .detector = given.detector};
+                           .detector = given.change_detector,
+                           .tracker = given.tracker};
     sized_read(&ours->frame, given.frame);
     sized_read(&ours->answer, given.answer);
     sized_read(&ours->gps, given.gps);
@@ -80,6 +81,12 @@ void frame_result_print_json(const frame_result *result, FILE *stream) {
     print_numbers(answer->covariance, 36, 15, ",", stream);
     fprintf(stream, "],\"fit\":%.4f,\"rmse\":%.4f,\"searched\":%s", answer->fit, answer->rmse,
             answer->searched ? "true" : "false");
+    if (result->gps.has_position) {
+        const double *m = result->gps.pose.m;
+        fputs(",\"gps\":[", stream);
+        print_numbers((double[]){m[3], m[7], m[11]}, 3, 13, ",", stream);
+        fputc(']', stream);
+    }
     if (result->has_changes)
         fprintf(
             stream,

@@ -19,6 +19,7 @@ typedef struct {
     plb_camera camera;
     plb_object_detector *object_detector; /* NULL without true labels */
     const uint32_t *true_labels;
+    const plb_tracker *tracker;
 } frame_result;
 
 plb_status frame_result_accept(plb_context *context, const plb_frame_result *theirs, frame_result *ours);

@@ -130,6 +130,7 @@ plb_status plb_drive_open(plb_context *context, const char *path, const plb_driv
     if (!made)
         return FAIL_MEMORY(context);
     made->context = context;
+    made->last_time = -INFINITY;
     made->options.size = sizeof made->options;
     made->ahead.lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     made->ahead.changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
@@ -146,16 +147,25 @@ plb_status plb_drive_open(plb_context *context, const char *path, const plb_driv
     return status;
 }
 
+/* Says whether the next scan has been read already. */
+static bool stop_reading_ahead(plb_drive *drive) {
+    read_ahead *ahead = &drive->ahead;
+    if (ahead->is_running) {
+        pthread_mutex_lock(&ahead->lock);
+        ahead->must_stop = true;
+        pthread_cond_broadcast(&ahead->changed);
+        pthread_mutex_unlock(&ahead->lock);
+        pthread_join(ahead->thread, NULL);
+    }
+    bool has_read = ahead->is_running && !ahead->has_order;
+    ahead->is_running = ahead->has_order = ahead->must_stop = false;
+    return has_read;
+}
+
 void plb_drive_close(plb_drive *drive) {
     if (!drive)
         return;
-    if (drive->ahead.is_running) {
-        pthread_mutex_lock(&drive->ahead.lock);
-        drive->ahead.must_stop = true;
-        pthread_cond_broadcast(&drive->ahead.changed);
-        pthread_mutex_unlock(&drive->ahead.lock);
-        pthread_join(drive->ahead.thread, NULL);
-    }
+    stop_reading_ahead(drive);
     if (drive->source)
         drive->close(drive->source);
     plb_corrector_destroy(drive->corrector);
@@ -211,7 +221,7 @@ static plb_status hand_over(plb_drive *drive, plb_cloud *cloud, plb_frame *frame
     else
         snprintf(drive->stem, sizeof drive->stem, "%06zu", index);
     double stamp = drive->times.items[index];
-    drive->last_time = fmax(middle_of_sweep(cloud, stamp), index ? drive->last_time : -INFINITY);
+    drive->last_time = fmax(middle_of_sweep(cloud, stamp), drive->last_time);
     sized_write(frame, &(plb_frame){sizeof(plb_frame), index, drive->last_time, drive->stem, stamp});
     return drive->ahead.status == PLB_OK
                ? PLB_OK
@@ -243,4 +253,36 @@ plb_status plb_drive_next(plb_drive *drive, plb_cloud *cloud, plb_frame *frame) 
                     drive->context->message);
     }
     return status;
+}
+
+plb_status plb_drive_next_in_pieces(plb_drive *drive, plb_cloud *cloud, plb_piece_visitor visit, void *user) {
+    REQUIRE(drive ? drive->context : NULL, drive && cloud && cloud->context == drive->context && visit);
+    if (drive->next < drive->names.count && !drive->corrector) {
+        stop_reading_ahead(drive);
+        return folder_read_in_pieces(drive, drive->next++, cloud, visit, user);
+    }
+    TRY(plb_drive_next(drive, cloud, NULL));
+    return visit(user, cloud);
+}
+
+plb_status plb_drive_seek(plb_drive *drive, size_t index) {
+    REQUIRE(drive ? drive->context : NULL, drive && index <= plb_drive_length(drive));
+    if (index == drive->next)
+        return PLB_OK;
+    if (index < drive->next && !drive->names.count)
+        return FAIL(drive->context, PLB_ERROR_ARGUMENT, "%s: a recording cannot go back; open it again",
+                    drive->path.text);
+    bool has_read = stop_reading_ahead(drive);
+    if (drive->names.count) { /* only the scan before it bears on its time */
+        has_read = false;
+        drive->next = index ? index - 1 : 0;
+        drive->last_time = -INFINITY;
+    }
+    for (; drive->next < index; drive->next++, has_read = false) {
+        if (!has_read)
+            read_next(drive);
+        drive->last_time =
+            fmax(middle_of_sweep(drive->ahead.cloud, drive->times.items[drive->next]), drive->last_time);
+    }
+    return PLB_OK;
 }

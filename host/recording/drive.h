@@ -17,7 +17,7 @@ enum {
 
 typedef ARRAY(double) time_array;
 
-/* Reads the scan `index` into an empty cloud. Scans are asked for once each, in order. */
+/* Reads the scan `index` into an empty cloud. Those of a recording are asked for once each, in order. */
 typedef plb_status (*scan_reader)(plb_drive *drive, size_t index, plb_cloud *cloud);
 
 typedef struct {
@@ -70,6 +70,9 @@ plb_status capture_open(plb_drive *drive, bool is_lvx);
 plb_status bag_open(plb_drive *drive, bool is_mcap);
 plb_status livox_csv_open(plb_drive *drive);
 bool livox_csv_probe(const char *path);
+
+plb_status folder_read_in_pieces(plb_drive *drive, size_t index, plb_cloud *cloud, plb_piece_visitor visit,
+                                 void *user);
 
 /* Orders names with their runs of digits as numbers: 2 before 10. */
 int natural_compare(const char *a, const char *b);

@@ -3,6 +3,10 @@
 
 #include "host/recording/drive.h"
 
+enum {
+    PIECE_POINTS = 1 << 20
+};
+
 typedef struct {
     path_text clouds; /* the folder */
     bool reads_labels;
@@ -126,19 +130,35 @@ static plb_status assume_times(plb_drive *drive) {
     return PLB_OK;
 }
 
-static plb_status read_scan(plb_drive *drive, size_t index, plb_cloud *cloud) {
+/* `labels` is left empty if there are none to read. */
+static plb_status find_files(const plb_drive *drive, size_t index, plb_context *context, path_text *points,
+                             path_text *labels) {
     const folder_source *folder = drive->source;
     const char *name = drive->names.items[index];
+    labels->text[0] = '\0';
     if (drive->is_single_cloud)
-        return plb_cloud_read(cloud, drive->path.text);
-    path_text path;
-    TRY(path_format(cloud->context, &path, "%s/%s", folder->clouds.text, name));
-    TRY(plb_cloud_read(cloud, path.text));
-    if (!folder->reads_labels)
-        return PLB_OK;
-    TRY(path_format(cloud->context, &path, "%s/labels/%.*s.label", drive->path.text,
-                    (int)name_stem_length(name), name));
-    return plb_cloud_read_labels(cloud, path.text);
+        return path_format(context, points, "%s", drive->path.text);
+    if (folder->reads_labels)
+        TRY(path_format(context, labels, "%s/labels/%.*s.label", drive->path.text,
+                        (int)name_stem_length(name), name));
+    return path_format(context, points, "%s/%s", folder->clouds.text, name);
+}
+
+static plb_status read_scan(plb_drive *drive, size_t index, plb_cloud *cloud) {
+    path_text points;
+    path_text labels;
+    TRY(find_files(drive, index, cloud->context, &points, &labels));
+    TRY(plb_cloud_read(cloud, points.text));
+    return labels.text[0] ? plb_cloud_read_labels(cloud, labels.text) : PLB_OK;
+}
+
+plb_status folder_read_in_pieces(plb_drive *drive, size_t index, plb_cloud *cloud, plb_piece_visitor visit,
+                                 void *user) {
+    path_text points;
+    path_text labels;
+    TRY(find_files(drive, index, cloud->context, &points, &labels));
+    return plb_cloud_read_in_pieces(cloud, points.text, labels.text[0] ? labels.text : NULL, PIECE_POINTS,
+                                    visit, user);
 }
 
 plb_status folder_open(plb_drive *drive) {

@@ -52,6 +52,7 @@ plb_status report_add(drive_report *report, const frame_result *result) {
                            .has_gps = result->gps.has_position != 0,
                            .searched = answer->searched != 0};
     frame_timings_set(record.stage_ms, answer->stage_ms, answer->total_ms);
+    report->first_index = report->frames.count ? report->first_index : result->frame.index;
     if (!ARRAY_PUSH(&report->frames, record))
         return FAIL_MEMORY(report->context);
     if ((answer->status != PLB_POSE_OK || result->error) && report->problems.count < MOST_LISTED_PROBLEMS) {

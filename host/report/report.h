@@ -39,6 +39,7 @@ typedef struct {
     plb_context *context;
     const plb_map *map;
     char title[512];
+    size_t first_index;
     ARRAY(frame_record) frames;
     ARRAY(frame_problem) problems;
 

@@ -49,7 +49,7 @@ static uint32_t hue_of_range(float metres) {
     return colour;
 }
 
-static plb_status draw_overlay(semantic_report *report, const plb_view *view, const uint32_t *labels,
+static plb_status draw_overlay(semantic_report *report, const plb_camera_view *view, const uint32_t *labels,
                                byte_array *file) {
     int shrink = divide_up(view->width, WIDEST_OVERLAY);
     int width = divide_up(view->width, shrink);
@@ -76,7 +76,7 @@ static plb_status draw_overlay(semantic_report *report, const plb_view *view, co
 }
 
 plb_status semantic_report_add(semantic_report *report, const char *name, plb_labeller *labeller,
-                               const plb_view *const *views, const plb_point_classes *classes) {
+                               const plb_camera_view *const *views, const plb_point_classes *classes) {
     if (!ARRAY_RESIZE(&report->timings, report->timings.count + 1) ||
         !ARRAY_RESIZE(&report->projections, classes->count))
         return FAIL_MEMORY(report->context);
@@ -87,7 +87,7 @@ plb_status semantic_report_add(semantic_report *report, const char *name, plb_la
         return PLB_OK;
     snprintf(set->name, sizeof set->name, "%s", name);
     for (set->views = 0; set->views < labeller->view_count; set->views++) {
-        plb_view view;
+        plb_camera_view view;
         plb_camera camera;
         TRY(view_accept(report->context, views[set->views], &view, &camera));
         TRY(plb_labeller_projections(labeller, set->views, report->projections.items));

@@ -24,7 +24,7 @@ typedef struct {
 } semantic_report;
 
 plb_status semantic_report_add(semantic_report *report, const char *name, plb_labeller *labeller,
-                               const plb_view *const *views, const plb_point_classes *classes);
+                               const plb_camera_view *const *views, const plb_point_classes *classes);
 plb_status semantic_report_print(semantic_report *report, const plb_cloud *map, FILE *stream);
 void semantic_report_free(semantic_report *report);
 

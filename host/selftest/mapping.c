@@ -34,7 +34,7 @@ static plb_status run_labeller(test_rig *rig, mapping_rig *own, plb_point_classe
         }
     }
     plb_camera cameras[2];
-    plb_view views[2];
+    plb_camera_view views[2];
     for (int n = 0; n < 2; n++) {
         plb_camera_init(&cameras[n], sizeof cameras[n]);
         cameras[n] = (plb_camera){sizeof(plb_camera),
@@ -50,8 +50,8 @@ static plb_status run_labeller(test_rig *rig, mapping_rig *own, plb_point_classe
                                   cameras[n].T_camera_sensor,
                                   cameras[n].T_labels_sensor};
         cameras[n].T_camera_sensor.m[3] = 0.9;
-        views[n] = (plb_view){sizeof(plb_view),       &cameras[n], 0.02, WIDTH, HEIGHT, own->rgb,
-                              n ? own->scores : NULL, own->classes};
+        views[n] = (plb_camera_view){sizeof(plb_camera_view), &cameras[n], 0.02, WIDTH, HEIGHT, own->rgb,
+                                     n ? own->scores : NULL,  own->classes};
     }
     plb_labeller_options options = {sizeof options,
                                     &(plb_class_table){sizeof(plb_class_table), CLASSES, {40, 0, 50, 40, 10}},
@@ -64,8 +64,8 @@ static plb_status run_labeller(test_rig *rig, mapping_rig *own, plb_point_classe
                                     {3, 6}};
     plb_ego_motion ego = {sizeof ego, 0, 0.1, &(plb_velocity_sample){0, {{8, 0, 0}, {0, 0, 0.3}}}, 1};
     TRY(plb_labeller_create(rig->context, &options, &own->labeller));
-    TRY(plb_labeller_label(own->labeller, own->scan, &ego, (const plb_view *const[]){&views[0], &views[1]}, 2,
-                           classes));
+    TRY(plb_labeller_label(own->labeller, own->scan, &ego,
+                           (const plb_camera_view *const[]){&views[0], &views[1]}, 2, classes));
     const device_buffer *buffers = own->labeller->buffers;
     size_t words = classes->count * sizeof(projection) / sizeof(uint32_t);
     TRY(rig_fetch(rig, "superpixels", 0, VALUE_U32, buffers[LABELLER_OWNERS].data, PIXELS));

@@ -141,7 +141,7 @@ static plb_status run_frame(test_rig *rig, frame_objects *objects, const scan_in
     TRY(run_scan_stages(rig, objects->scan, &guess));
     for (plb_method method = 0; method <= PLB_METHOD_PAPER; method++) {
         plb_localizer_options search = {sizeof search, method == PLB_METHOD_PAPER ? 3.3 : 8.5, 3, 2, method};
-        plb_change_options changes = {.size = sizeof changes, .method = method, .max_range = 30};
+        plb_change_detector_options changes = {.size = sizeof changes, .method = method, .max_range = 30};
         TRY(plb_localizer_create(rig->context, rig->map, &search, &objects->localizers[method]));
         TRY(plb_change_detector_create(rig->context, rig->map, &changes, &objects->detectors[method]));
         TRY(run_votes(rig, objects->localizers[method], objects->scan, &guess));

@@ -22,7 +22,7 @@ struct plb_album {
     byte_array bytes;
     image_file image;
     network_output output;
-    plb_view view;
+    plb_camera_view view;
 };
 
 void plb_album_options_init(plb_album_options *options, size_t size) {
@@ -135,8 +135,8 @@ static plb_status read_view(plb_album *album, const char *name) {
     TRY(image_decode_colours(context, image_path.text, &album->bytes, &album->image));
     TRY(camera_check_image(context, album->camera_name.text, &album->camera, image_path.text,
                            album->image.width, album->image.height));
-    album->view = (plb_view){sizeof(plb_view),   &album->camera,      0,
-                             album->image.width, album->image.height, album->image.pixels.items};
+    album->view = (plb_camera_view){sizeof(plb_camera_view), &album->camera,      0,
+                                    album->image.width,      album->image.height, album->image.pixels.items};
     TRY(path_format(context, &path, "%s/%.*s.npy", album->scores.text, stem, name));
     if (!path_exists(path.text))
         TRY(path_format(context, &path, "%s/%.*s.png", album->scores.text, stem, name));
@@ -148,7 +148,7 @@ static plb_status read_view(plb_album *album, const char *name) {
                                  &album->output, &album->view);
 }
 
-plb_status plb_album_find(plb_album *album, const plb_frame *frame, const plb_view **view) {
+plb_status plb_album_find(plb_album *album, const plb_frame *frame, const plb_camera_view **view) {
     REQUIRE(album ? album->context : NULL, album && is_sized(frame) && view);
     plb_frame ours = {sizeof ours};
     sized_read(&ours, frame);

@@ -19,8 +19,8 @@ _Static_assert(sizeof(projection) == sizeof(plb_projection) && (int)PLB_PIXEL_MA
 #define BUFFER(labeller, which, type, count) \
     DEVICE_ARRAY((labeller)->context->dev, &(labeller)->buffers[which], type, count)
 
-void plb_view_init(plb_view *view, size_t size) {
-    sized_init(view, size, &(plb_view){0}, sizeof *view);
+void plb_camera_view_init(plb_camera_view *view, size_t size) {
+    sized_init(view, size, &(plb_camera_view){0}, sizeof *view);
 }
 
 void plb_ego_motion_init(plb_ego_motion *ego, size_t size) {
@@ -101,9 +101,10 @@ void plb_labeller_destroy(plb_labeller *labeller) {
     free(labeller);
 }
 
-plb_status view_accept(plb_context *context, const plb_view *theirs, plb_view *ours, plb_camera *camera) {
+plb_status view_accept(plb_context *context, const plb_camera_view *theirs, plb_camera_view *ours,
+                       plb_camera *camera) {
     REQUIRE(context, is_sized(theirs));
-    *ours = (plb_view){sizeof *ours};
+    *ours = (plb_camera_view){sizeof *ours};
     sized_read(ours, theirs);
     REQUIRE(context, ours->camera && ours->rgb && (ours->scores || ours->classes));
     REQUIRE(context, min_int(ours->width, ours->height) > 0 &&
@@ -113,7 +114,7 @@ plb_status view_accept(plb_context *context, const plb_view *theirs, plb_view *o
     return camera_check_image(context, "the view's camera", camera, "its image", ours->width, ours->height);
 }
 
-static const float *classify_pixels(plb_labeller *labeller, const plb_view *view) {
+static const float *classify_pixels(plb_labeller *labeller, const plb_camera_view *view) {
     device *dev = labeller->context->dev;
     size_t pixels = (size_t)view->width * (size_t)view->height;
     size_t score_bytes = view->scores ? pixels * (size_t)labeller->table.count * sizeof(float) : pixels;
@@ -142,7 +143,7 @@ static const float *classify_pixels(plb_labeller *labeller, const plb_view *view
 }
 
 static projection *project_points(plb_labeller *labeller, const plb_scan *scan, const plb_ego_motion *moving,
-                                  const plb_view *view, size_t number) {
+                                  const plb_camera_view *view, size_t number) {
     bool is_direct = labeller->options.transfer == PLB_TRANSFER_DIRECT;
     int packets = scan->times && !is_direct ? SWEEP_PACKETS : 1;
     if (is_direct)
@@ -168,8 +169,8 @@ static projection *project_points(plb_labeller *labeller, const plb_scan *scan, 
 }
 
 static plb_status add_view(plb_labeller *labeller, plb_scan *scan, const plb_ego_motion *moving,
-                           const plb_view *theirs, size_t number, const double spacing[2]) {
-    plb_view view;
+                           const plb_camera_view *theirs, size_t number, const double spacing[2]) {
+    plb_camera_view view;
     plb_camera camera;
     TRY(view_accept(labeller->context, theirs, &view, &camera));
     if (!(fabs(view.time - moving->time) <= FARTHEST_IMAGE))
@@ -225,7 +226,8 @@ static plb_status accept_motion(plb_context *context, const plb_ego_motion *thei
 }
 
 plb_status plb_labeller_label(plb_labeller *labeller, plb_scan *scan, const plb_ego_motion *ego,
-                              const plb_view *const *views, size_t view_count, plb_point_classes *classes) {
+                              const plb_camera_view *const *views, size_t view_count,
+                              plb_point_classes *classes) {
     plb_context *context = labeller ? labeller->context : NULL;
     REQUIRE(context,
             labeller && scan && scan->context == context && is_null_or_sized(ego) && is_sized(classes));

@@ -34,6 +34,7 @@ struct plb_labeller {
 };
 
 /* Copies a caller's view and its camera into whole ones of ours, and checks them. */
-plb_status view_accept(plb_context *context, const plb_view *theirs, plb_view *ours, plb_camera *camera);
+plb_status view_accept(plb_context *context, const plb_camera_view *theirs, plb_camera_view *ours,
+                       plb_camera *camera);
 
 #endif

@@ -10,11 +10,11 @@ typedef struct {
     const char *path, *image_path;
     int class_count;
     network_output *output;
-    plb_view *view;
+    plb_camera_view *view;
 } output_reader;
 
 static plb_status check_size(const output_reader *reader, size_t width, size_t height) {
-    const plb_view *view = reader->view;
+    const plb_camera_view *view = reader->view;
     if (width == (size_t)view->width && height == (size_t)view->height)
         return PLB_OK;
     return FAIL(reader->context, PLB_ERROR_FORMAT,
@@ -98,7 +98,7 @@ static plb_status take_scores(const output_reader *reader, const npy_array *arra
 
 plb_status network_output_decode(plb_context *context, const char *path, const byte_array *bytes,
                                  const char *image_path, int class_count, network_output *output,
-                                 plb_view *view) {
+                                 plb_camera_view *view) {
     const output_reader reader = {context, path, image_path, class_count, output, view};
     view->scores = NULL;
     view->classes = NULL;

@@ -13,6 +13,6 @@ typedef struct {
 /* Sets the scores or the classes of a view that has its size. `bytes` is the whole file. */
 plb_status network_output_decode(plb_context *context, const char *path, const byte_array *bytes,
                                  const char *image_path, int class_count, network_output *output,
-                                 plb_view *view);
+                                 plb_camera_view *view);
 
 #endif

@@ -63,8 +63,8 @@ plb_status plb_semantic_output_create(plb_context *context, const char *folder,
 }
 
 plb_status plb_semantic_output_add(plb_semantic_output *output, const plb_frame *frame,
-                                   plb_labeller *labeller, const plb_view *const *views, size_t view_count,
-                                   const plb_point_classes *classes) {
+                                   plb_labeller *labeller, const plb_camera_view *const *views,
+                                   size_t view_count, const plb_point_classes *classes) {
     REQUIRE(output ? output->context : NULL,
             output && !output->is_finished && is_sized(frame) && is_sized(classes));
     plb_frame own_frame = {sizeof own_frame};

@@ -46,6 +46,7 @@ void bridge_follow(plb_tracker *tracker, plb_scan *scan, const plb_velocity *vel
         bridge->is_running = false;
     } else if (bridge->odometer && !bridge->is_running && scan->view.count && tracker_knows_speed(tracker)) {
         const kalman_filter *filter = &tracker->filter;
+        bridge->odometer->doubted_until = -INFINITY; /* each bridge is independent of the last */
         odometer_restart(bridge->odometer, scan, tracker->time, &tracker->pose, velocity);
         *bridge = (track_bridge){bridge->odometer, true,
                                  sqrt(fmax(filter->covariance[0][0], filter->covariance[1][1])),

@@ -39,7 +39,9 @@ plb_status plb_tracker_create(plb_context *context, const plb_map *map, const pl
     const plb_odometer_options as_mapped = {sizeof as_mapped, .keeps_beams = 1};
     bool has_room =
         !chosen->bridges || plb_odometer_create(context, &as_mapped, &made.bridge.odometer) == PLB_OK;
-    if (!has_room || !(*tracker = malloc(sizeof made))) {
+    made.prefetcher = prefetcher_create(map, context->threads > 1);
+    if (!has_room || !made.prefetcher || !(*tracker = malloc(sizeof made))) {
+        prefetcher_destroy(made.prefetcher);
         plb_odometer_destroy(made.bridge.odometer);
         plb_localizer_destroy(made.localizer);
         return FAIL_MEMORY(context);
@@ -51,9 +53,38 @@ plb_status plb_tracker_create(plb_context *context, const plb_map *map, const pl
 void plb_tracker_destroy(plb_tracker *tracker) {
     if (!tracker)
         return;
+    prefetcher_destroy(tracker->prefetcher);
     plb_localizer_destroy(tracker->localizer);
     plb_odometer_destroy(tracker->bridge.odometer);
     free(tracker);
+}
+
+bool tracker_save(const plb_tracker *tracker, track_state *state) {
+    if (!tracker->bridge.is_running)
+        *state = (track_state){tracker->has_time,
+                               tracker->has_pose,
+                               tracker->is_locked,
+                               tracker->time,
+                               tracker->measured_at,
+                               tracker->usual_fit,
+                               tracker->hunch.exists ? tracker->hunch.time : NAN,
+                               tracker->pose,
+                               tracker->hunch.pose,
+                               tracker->filter};
+    return !tracker->bridge.is_running;
+}
+
+void tracker_restore(plb_tracker *tracker, const track_state *state) {
+    tracker->has_time = state->has_time;
+    tracker->has_pose = state->has_pose;
+    tracker->is_locked = state->is_locked;
+    tracker->time = state->time;
+    tracker->measured_at = state->measured_at;
+    tracker->usual_fit = state->usual_fit;
+    tracker->hunch = (track_hunch){!isnan(state->hunch_time), state->hunch_time, state->hunch_pose};
+    tracker->pose = state->pose;
+    tracker->filter = state->filter;
+    tracker->bridge.is_running = false;
 }
 
 /* The rows of a pose's covariance that the filter's axes stand for. */
@@ -277,6 +308,8 @@ plb_status plb_tracker_update(plb_tracker *tracker, plb_scan *scan, double time,
         tracker->bridge.is_running = false;
         return status;
     }
+    if (tracker->is_locked)
+        prefetcher_step(tracker->prefetcher, &tracker->pose, tracker->filter.state + KALMAN_AXES);
     answer_deliver(tracker->context, &ours, start, answer);
     return PLB_OK;
 }

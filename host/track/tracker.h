@@ -2,6 +2,7 @@
 #ifndef HOST_TRACK_TRACKER_H
 #define HOST_TRACK_TRACKER_H
 
+#include "host/map/prefetcher.h"
 #include "host/odometry/odometer.h"
 #include "host/track/kalman.h"
 #include "plumbline/track.h"
@@ -33,7 +34,20 @@ struct plb_tracker {
     double usual_fit;
     track_hunch hunch;
     track_bridge bridge;
+    prefetcher *prefetcher;
 };
+
+/* All that later answers depend on, as a checkpoint stores it. */
+typedef struct {
+    uint64_t has_time, has_pose, is_locked;
+    double time, measured_at, usual_fit, hunch_time; /* the last is NaN with no hunch */
+    plb_pose pose, hunch_pose;
+    kalman_filter filter;
+} track_state;
+
+/* False, with `state` untouched, while odometry carries the track: its map would have to be stored too. */
+bool tracker_save(const plb_tracker *tracker, track_state *state);
+void tracker_restore(plb_tracker *tracker, const track_state *state);
 
 static inline bool tracker_knows_speed(const plb_tracker *tracker) {
     return tracker->is_locked && tracker->filter.covariance[KALMAN_AXES][KALMAN_AXES] < square(5);

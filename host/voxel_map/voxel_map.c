@@ -68,7 +68,7 @@ void plb_voxel_map_summarize(const plb_voxel_map *map, plb_voxel_map_summary *su
         for (int index = 0; index < BLOCK_VOXELS; index++) {
             int8_t odds = map->blocks.items[n].odds[index];
             ours.occupied += is_occupied(odds);
-            ours.free += !is_occupied(odds) && odds != ODDS_UNKNOWN;
+            ours.empty += !is_occupied(odds) && odds != ODDS_UNKNOWN;
         }
     for (size_t n = 0; n < map->struck.count; n++)
         ours.classed += map->struck.items[n].row >= 0 && is_still_occupied(map, &map->struck.items[n]);

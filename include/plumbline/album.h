@@ -23,6 +23,6 @@ PLB_API void plb_album_close(plb_album *album);
 
 /* Reads the image that is nearest in time to a scan, within 0.15 s; or without times, the one of the scan's
  * name. Sets `view` to NULL if there is none. The album owns the view, until its next call. */
-PLB_API plb_status plb_album_find(plb_album *album, const plb_frame *frame, const plb_view **view);
+PLB_API plb_status plb_album_find(plb_album *album, const plb_frame *frame, const plb_camera_view **view);
 
 #endif

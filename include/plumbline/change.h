@@ -21,7 +21,7 @@ typedef struct {
     int reserved;
     double max_range;   /* metres, at most 64; 0 gives 50, or the thesis's 35 with its method */
     const char *sensor; /* a name from plb_sensor_name; NULL takes the geometry from each scan */
-} plb_change_options;
+} plb_change_detector_options;
 
 typedef struct {
     size_t size;
@@ -36,12 +36,12 @@ typedef struct {
 /* NULL past the last sensor. */
 PLB_API const char *plb_sensor_name(size_t index);
 
-PLB_API void plb_change_options_init(plb_change_options *options, size_t size);
+PLB_API void plb_change_detector_options_init(plb_change_detector_options *options, size_t size);
 PLB_API void plb_changes_init(plb_changes *changes, size_t size);
 
 /* `options` may be NULL. The map must outlive the detector. */
 PLB_API plb_status plb_change_detector_create(plb_context *context, const plb_map *map,
-                                              const plb_change_options *options,
+                                              const plb_change_detector_options *options,
                                               plb_change_detector **detector);
 PLB_API void plb_change_detector_destroy(plb_change_detector *detector);
 

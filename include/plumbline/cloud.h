@@ -4,7 +4,7 @@
 
 #include "pose.h"
 
-#define PLB_MAX_CLOUD_POINTS 500000000
+#define PLB_MAX_CLOUD_POINTS 500000000 /* at once; files that are read in pieces may have more */
 
 typedef enum {
     PLB_FLOAT32 = 0,
@@ -57,6 +57,15 @@ PLB_API void plb_cloud_destroy(plb_cloud *cloud);
 /* Replaces the cloud by a file's; docs/formats.md lists the formats. A failure leaves it empty. */
 PLB_API plb_status plb_cloud_read(plb_cloud *cloud, const char *path);
 
+/* Takes a piece of a file. Any status but PLB_OK ends the reading, and is returned. */
+typedef plb_status (*plb_piece_visitor)(void *user, const plb_cloud *piece);
+
+/* Reads a file of any size in little memory. The cloud holds each piece of up to `most_points` in turn,
+ * without times, and ends empty. A fault may show only after some pieces have been visited. `label_path`,
+ * which may be NULL, is as for the next call. */
+PLB_API plb_status plb_cloud_read_in_pieces(plb_cloud *cloud, const char *path, const char *label_path,
+                                            size_t most_points, plb_piece_visitor visit, void *user);
+
 /* Gives the cloud the labels of a SemanticKITTI .label file, which must have one for each record. */
 PLB_API plb_status plb_cloud_read_labels(plb_cloud *cloud, const char *path);
 
@@ -66,10 +75,14 @@ PLB_API const plb_points *plb_cloud_points(const plb_cloud *cloud);
 /* One value per record, owned like the view; NULL if the cloud has no such field. */
 PLB_API const uint32_t *plb_cloud_classes(const plb_cloud *cloud, plb_class_source source);
 
-/* The beam of each record, counted from the lowest where the sensor's packets gave it; or NULL. */
+/* The beam of each record, counted from the lowest where the sensor's packets gave it; owned like the view,
+ * or NULL. */
 PLB_API const uint32_t *plb_cloud_rings(const plb_cloud *cloud);
 
-/* The file's coordinate system, as PROJ takes it; or NULL. */
+/* Which sensor each record of a fused cloud is from, owned like the view; or NULL. */
+PLB_API const uint32_t *plb_cloud_sensors(const plb_cloud *cloud);
+
+/* The file's coordinate system, as PROJ takes it, owned like the view; or NULL. */
 PLB_API const char *plb_cloud_crs(const plb_cloud *cloud);
 
 /* Moves each point to where the sensor would have seen it `seconds` after the middle of the sweep, and

@@ -11,6 +11,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define PLB_VERSION "1.0.0" /* of these headers; plb_version() gives the library's */
+
 #ifdef __cplusplus
 #define PLB_API extern "C" __attribute__((visibility("default")))
 #else
@@ -92,6 +94,9 @@ typedef struct {
 } plb_context_options;
 
 PLB_API const char *plb_version(void);
+
+/* "ok", "argument", "io" and so on. Like all names that the library gives, it lasts for ever. */
+PLB_API const char *plb_status_name(plb_status status);
 
 /* NULL past the last stage that this library has. */
 PLB_API const char *plb_stage_name(plb_stage stage);

@@ -52,6 +52,14 @@ PLB_API const char *plb_drive_warning(const plb_drive *drive);
  * report it and continue. */
 PLB_API plb_status plb_drive_next(plb_drive *drive, plb_cloud *cloud, plb_frame *frame);
 
+/* The same for the clouds of a survey, which may be too large for memory: see plb_cloud_read_in_pieces. A
+ * recording's frame is one piece. */
+PLB_API plb_status plb_drive_next_in_pieces(plb_drive *drive, plb_cloud *cloud, plb_piece_visitor visit,
+                                            void *user);
+
+/* Makes that scan the next. A recording cannot go back, and is decoded up to there. */
+PLB_API plb_status plb_drive_seek(plb_drive *drive, size_t index);
+
 /* Writes the remaining scans, and times.txt, into a folder that holds no clouds yet. `ending` is as for
  * plb_cloud_write. An unreadable scan is written empty; `on_frame`, if not NULL, hears of each scan, with
  * the error or NULL, and stops the work by returning other than 0. */

@@ -39,7 +39,4 @@ PLB_API plb_status plb_fuser_align(plb_fuser *fuser, plb_scan *target, plb_scan 
 PLB_API plb_status plb_cloud_fuse(const plb_cloud *target, const plb_cloud *source,
                                   const plb_pose *T_target_source, plb_cloud *fused);
 
-/* That field, owned like the view; or NULL. */
-PLB_API const uint32_t *plb_cloud_sensors(const plb_cloud *cloud);
-
 #endif

@@ -20,6 +20,7 @@ typedef struct {
     int reserved;
 } plb_localizer_options;
 
+/* These come in arrays, so the struct never grows. */
 typedef struct {
     plb_pose pose; /* T_map_sensor */
     double votes;

@@ -21,8 +21,10 @@ typedef struct {
     uint64_t ground_points, vegetation_points, landmarks;
     double min[3], max[3], mean[3];
     uint64_t file_bytes;
+    uint64_t checksum; /* tells one map from another */
 } plb_map_summary;
 
+/* It lasts while it is visited. */
 typedef struct {
     double position[3];
     float normal[3]; /* zero where the surface has none */
@@ -38,7 +40,8 @@ typedef struct {
 PLB_API int plb_map_probe(const char *path);
 
 /* Maps the file into memory and checks its header. Each tile is checked when it is first used, and a
- * damaged one fails that call. The context only takes the message: the map may outlive it. */
+ * damaged one fails that call. The context only takes the message: the map may outlive it. Only the tiles in
+ * use stay in memory. */
 PLB_API plb_status plb_map_open(plb_context *context, const char *path, plb_map **map);
 PLB_API void plb_map_close(plb_map *map);
 

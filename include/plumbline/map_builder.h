@@ -21,6 +21,13 @@ typedef struct {
      * Scans taken at a standstill are thinned out. This part runs on the context's back end. */
     int drops_moving;
     int reserved_too;
+    /* Voxels beyond this much memory wait in a nameless file; 0 gives 512 MiB. The map does not depend on it.
+     */
+    size_t memory_bytes;
+    const char *scratch_folder; /* for that file; NULL takes $TMPDIR, or /var/tmp */
+    /* May be NULL. Hears, on the calling thread, of the tiles written; anything but 0 stops the writing. */
+    int (*on_progress)(void *user, size_t done, size_t total);
+    void *user;
 } plb_map_builder_options;
 
 typedef struct {
@@ -31,7 +38,7 @@ typedef struct {
     uint64_t classed; /* kept, with a class that said what they are */
     uint64_t strays;  /* voxels dropped with their nearly empty tiles, when the map is written */
     uint64_t moving;  /* dropped because they moved; the last scans are counted when the map is written */
-} plb_map_builder_counts;
+} plb_map_builder_summary;
 
 PLB_API void plb_map_builder_options_init(plb_map_builder_options *options, size_t size);
 
@@ -53,7 +60,7 @@ PLB_API plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb
 /* Writes under a temporary name and renames, so a failure leaves an earlier file whole. */
 PLB_API plb_status plb_map_builder_write(plb_map_builder *builder, const char *path);
 
-PLB_API void plb_map_builder_counts_init(plb_map_builder_counts *counts, size_t size);
-PLB_API void plb_map_builder_count(const plb_map_builder *builder, plb_map_builder_counts *counts);
+PLB_API void plb_map_builder_summary_init(plb_map_builder_summary *summary, size_t size);
+PLB_API void plb_map_builder_summarize(const plb_map_builder *builder, plb_map_builder_summary *summary);
 
 #endif

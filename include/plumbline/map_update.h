@@ -13,9 +13,9 @@ typedef struct {
     size_t size;
     int least_drives; /* that must agree, with none after them saying otherwise; default 3 */
     int reserved;
-    const plb_change_options *changes; /* may be NULL */
-    const char *model;                 /* of the classifier that tells traffic; NULL is the built-in one */
-} plb_map_update_options;
+    const plb_change_detector_options *changes; /* may be NULL */
+    const char *model; /* of the classifier that tells traffic; NULL is the built-in one */
+} plb_map_updater_options;
 
 typedef enum {
     PLB_EDIT_ADDED = 0,
@@ -35,14 +35,14 @@ typedef struct {
     double reserved[3];
 } plb_map_edit;
 
-PLB_API void plb_map_update_options_init(plb_map_update_options *options, size_t size);
+PLB_API void plb_map_updater_options_init(plb_map_updater_options *options, size_t size);
 
 /* "added", "removed", "traffic" or "vegetation". */
 PLB_API const char *plb_edit_kind_name(plb_edit_kind kind);
 
 /* `options` may be NULL. The map must outlive the updater. */
 PLB_API plb_status plb_map_updater_create(plb_context *context, const plb_map *map,
-                                          const plb_map_update_options *options, plb_map_updater **updater);
+                                          const plb_map_updater_options *options, plb_map_updater **updater);
 PLB_API void plb_map_updater_destroy(plb_map_updater *updater);
 
 /* Offers the scans of a drive in order. It takes one every 1.5 m, or every tenth at a standstill, and only

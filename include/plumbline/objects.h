@@ -54,9 +54,9 @@ typedef struct {
     const char *model; /* a blob classifier's file; NULL is the built-in one */
     plb_method method; /* the paper's lets all that is mapped, at any height, veto a box, and nothing else */
     int reserved;
-} plb_object_options;
+} plb_object_detector_options;
 
-PLB_API void plb_object_options_init(plb_object_options *options, size_t size);
+PLB_API void plb_object_detector_options_init(plb_object_detector_options *options, size_t size);
 PLB_API void plb_objects_init(plb_objects *objects, size_t size);
 
 /* "other", "vehicle", "pedestrian" or "cyclist"; and "kept", "removed" or "recovered". */
@@ -64,7 +64,8 @@ PLB_API const char *plb_object_class_name(plb_object_class kind);
 PLB_API const char *plb_object_origin_name(plb_object_origin origin);
 
 /* It reads the labels of `changes`, which must outlive it. `options` may be NULL. */
-PLB_API plb_status plb_object_detector_create(plb_change_detector *changes, const plb_object_options *options,
+PLB_API plb_status plb_object_detector_create(plb_change_detector *changes,
+                                              const plb_object_detector_options *options,
                                               plb_object_detector **detector);
 PLB_API void plb_object_detector_destroy(plb_object_detector *detector);
 

@@ -5,13 +5,13 @@
 #include <stdio.h>
 
 #include "objects.h"
-#include "pose_file.h"
+#include "track.h"
 
 typedef struct plb_output plb_output;
 
 typedef struct {
     size_t size;
-    const plb_map *map; /* drawn under the track; may be NULL */
+    const plb_map *map; /* drawn under the track, so it must outlive the output; may be NULL */
     const char *title;  /* of the report; may be NULL */
     int report;         /* 1, the default, writes report.html */
     int reserved;
@@ -25,13 +25,14 @@ typedef struct {
     const plb_fix *gps;
     const char *error; /* why the scan could not be read */
     const plb_changes *changes;
-    const plb_points *points;      /* in host memory, for the report's pictures */
-    plb_change_detector *detector; /* that made `changes`, for the same */
+    const plb_points *points;             /* in host memory, for the report's pictures */
+    plb_change_detector *change_detector; /* that made `changes`, for the same */
     const plb_objects *objects;
     const plb_camera *camera; /* in whose frame they are written as KITTI labels */
     /* With these two, the blobs of the detector's last call go into blobs.txt, for training. */
     plb_object_detector *object_detector;
     const uint32_t *true_labels;
+    const plb_tracker *tracker; /* that made `answer`, so that a job can be resumed after this frame */
 } plb_frame_result;
 
 PLB_API void plb_output_options_init(plb_output_options *options, size_t size);

@@ -15,6 +15,7 @@
 #include "drive.h"
 #include "fuse.h"
 #include "graph_cut.h"
+#include "job.h"
 #include "localize.h"
 #include "map.h"
 #include "map_builder.h"

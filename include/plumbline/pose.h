@@ -59,7 +59,7 @@ PLB_API int plb_velocity_is_plausible(const plb_velocity *velocity);
 /* After so many seconds at that velocity. */
 PLB_API plb_pose plb_pose_advance(const plb_pose *pose, const plb_velocity *velocity, double seconds);
 
-/* The distance in metres and the angle in degrees between two poses. */
+/* The distance in metres and the angle in degrees between two poses. Either may be NULL. */
 PLB_API void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, double *degrees);
 
 #endif

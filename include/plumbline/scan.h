@@ -21,7 +21,7 @@ typedef enum {
     PLB_POINT_RAISED = 2
 } plb_point_kind;
 
-/* An upright box. */
+/* An upright box. These come in arrays, so the struct never grows. */
 typedef struct {
     double centre[3];
     double extent[3]; /* along its own axes */

@@ -28,7 +28,7 @@ typedef struct {
     const uint8_t *rgb;
     const float *scores;    /* logits, a plane for each of the table's classes; or NULL */
     const uint8_t *classes; /* without scores: each pixel's; one that the table lacks says nothing */
-} plb_view;
+} plb_camera_view;
 
 /* How the sensor moves around a scan. */
 typedef struct {
@@ -93,7 +93,7 @@ typedef struct plb_labeller plb_labeller;
 
 /* Cityscapes' 19 training classes. */
 PLB_API void plb_class_table_init(plb_class_table *table, size_t size);
-PLB_API void plb_view_init(plb_view *view, size_t size);
+PLB_API void plb_camera_view_init(plb_camera_view *view, size_t size);
 PLB_API void plb_ego_motion_init(plb_ego_motion *ego, size_t size);
 PLB_API void plb_labeller_options_init(plb_labeller_options *options, size_t size);
 PLB_API void plb_point_classes_init(plb_point_classes *classes, size_t size);
@@ -108,7 +108,7 @@ PLB_API void plb_labeller_destroy(plb_labeller *labeller);
 
 /* Reads the scan's points as they were set, whatever deskewing followed. `ego` may be NULL. */
 PLB_API plb_status plb_labeller_label(plb_labeller *labeller, plb_scan *scan, const plb_ego_motion *ego,
-                                      const plb_view *const *views, size_t view_count,
+                                      const plb_camera_view *const *views, size_t view_count,
                                       plb_point_classes *classes);
 
 /* Where each point of the last call fell in one of its views. */

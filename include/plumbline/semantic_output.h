@@ -24,7 +24,7 @@ PLB_API plb_status plb_semantic_output_create(plb_context *context, const char *
 
 /* Of the labeller's last call, with the views that it was given. */
 PLB_API plb_status plb_semantic_output_add(plb_semantic_output *output, const plb_frame *frame,
-                                           plb_labeller *labeller, const plb_view *const *views,
+                                           plb_labeller *labeller, const plb_camera_view *const *views,
                                            size_t view_count, const plb_point_classes *classes);
 
 /* Writes the map, and gives all files their names. Until then, an earlier run's files are untouched. */

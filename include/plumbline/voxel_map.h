@@ -16,10 +16,10 @@ typedef struct {
 
 typedef struct {
     size_t size;
-    uint64_t scans, occupied, free, classed; /* the last counts occupied voxels that have a class */
-    double octomap_origin[3];                /* to add to the coordinates of a .bt file */
-    double stage_ms[PLB_MAX_STAGES];         /* of the last scan */
-    double total_ms;                         /* of all */
+    uint64_t scans, occupied, empty, classed; /* the last counts occupied voxels that have a class */
+    double octomap_origin[3];                 /* to add to the coordinates of a .bt file */
+    double stage_ms[PLB_MAX_STAGES];          /* of the last scan */
+    double total_ms;                          /* of all */
 } plb_voxel_map_summary;
 
 PLB_API void plb_voxel_map_options_init(plb_voxel_map_options *options, size_t size);

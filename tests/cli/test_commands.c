@@ -1,4 +1,3 @@
-#include <dirent.h>
 #include <unistd.h>
 
 #include "tests/support/command.h"
@@ -14,15 +13,6 @@ static void link_drive(const char *folder, const char *third_name) {
             0);
 }
 
-static int count_entries(const char *folder) {
-    struct dirent **entries;
-    int count = scandir(scratch_path(folder), &entries, NULL, NULL);
-    for (int n = 0; n < count; n++)
-        free(entries[n]);
-    free(entries);
-    return count - 2;
-}
-
 TEST(run_writes_every_output_in_step) {
     make_small_street();
     command_result result = PLUMBLINE("run", "street.plmap", "street/drive", "--gps", "street/gps.txt", "-o",
@@ -30,7 +20,7 @@ TEST(run_writes_every_output_in_step) {
     ASSERT_EXIT(result, 0, "");
     ck_assert(json_number(json_line(result.out, 0), "ok") == 6 &&
               json_number(json_line(result.out, 0), "worst_error_m") < 0.03);
-    ck_assert(count_entries("deep/out") == 5 && count_entries("deep/out/labels") == 6);
+    ck_assert(count_entries("deep/out") == 6 && count_entries("deep/out/labels") == 6);
     plb_pose_file *files[2];
     plb_fix fixes[2] = {{.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}};
     for (int n = 0; n < 2; n++) {

@@ -65,7 +65,7 @@ static void read_camera_files(plb_context *context, const char *path) {
         image_decode_colours(context, path, &bytes, &output.classes);
         for (int is_array = 0; is_array < 2; is_array++)
             network_output_decode(context, is_array ? ".npy" : ".png", &bytes, "", 2, &output,
-                                  &(plb_view){.width = 4, .height = 3});
+                                  &(plb_camera_view){.width = 4, .height = 3});
     }
     free(bytes.items);
     free(output.scores.items);

@@ -63,7 +63,8 @@ static fingerprint process_with(int threads, plb_vectors vectors, plb_method met
     ASSERT_OK(plb_scan_create(context, NULL, &scan));
     ASSERT_OK(plb_localizer_create(context, map, NULL, &localizer));
     ASSERT_OK(plb_change_detector_create(
-        context, map, &(plb_change_options){sizeof(plb_change_options), method}, &detector));
+        context, map, &(plb_change_detector_options){sizeof(plb_change_detector_options), method},
+        &detector));
     ASSERT_OK(plb_scan_set(scan, plb_cloud_points(test_cloud())));
     ASSERT_OK(plb_localizer_locate(localizer, scan, guess, &answer));
     ASSERT_OK(plb_change_detector_label(detector, scan, &answer, &changes));

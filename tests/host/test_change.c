@@ -2,7 +2,7 @@
 
 static uint32_t *label_scan(const plb_map *map, const plb_pose *pose, plb_pose_status status,
                             plb_method method) {
-    plb_change_options options = {.size = sizeof options, .method = method};
+    plb_change_detector_options options = {.size = sizeof options, .method = method};
     plb_change_detector *detector;
     plb_pose_answer where = {.size = sizeof where, .status = status, .pose = *pose};
     plb_changes changes = {.size = sizeof changes};

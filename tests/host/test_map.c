@@ -93,8 +93,8 @@ TEST(a_class_file_replaces_the_built_in_meanings) {
     write_text("classes.txt", "50 drop # walls\n0 0 80 Drop\n10 vegetation\n");
     ASSERT_OK(plb_map_builder_create(test_context(), &options, &builder));
     ASSERT_OK(plb_map_builder_add_points(builder, &view, labels, PLB_CLASSES_LABEL, NULL));
-    plb_map_builder_counts counts = {.size = sizeof counts};
-    plb_map_builder_count(builder, &counts);
+    plb_map_builder_summary counts = {.size = sizeof counts};
+    plb_map_builder_summarize(builder, &counts);
     ck_assert(counts.added == YARD && counts.movable == 2UL * PER_THING && counts.classed == PER_THING);
     plb_map_builder_destroy(builder);
 }

@@ -47,9 +47,9 @@ static yard open_yard(plb_pose_status status) {
     ASSERT_OK(plb_scan_set(test_scan(), &view));
     ASSERT_OK(plb_change_detector_create(test_context(), place.map, NULL, &place.changes));
     for (plb_method method = 0; method <= PLB_METHOD_PAPER; method++)
-        ASSERT_OK(plb_object_detector_create(place.changes,
-                                             &(plb_object_options){sizeof(plb_object_options), NULL, method},
-                                             &place.detectors[method]));
+        ASSERT_OK(plb_object_detector_create(
+            place.changes, &(plb_object_detector_options){sizeof(plb_object_detector_options), NULL, method},
+            &place.detectors[method]));
     ASSERT_OK(plb_change_detector_label(
         place.changes, test_scan(),
         &(plb_pose_answer){sizeof(plb_pose_answer), status, .pose = pose_identity()},

@@ -34,7 +34,7 @@ TEST(a_ray_frees_just_the_voxels_that_it_crosses) {
             borders += fabs(floor(at[axis] / 0.2) - floor(values[axis] / 0.2));
         plb_voxel_map_summary summary = {.size = sizeof summary};
         plb_voxel_map_summarize(map, &summary);
-        ck_assert(summary.free == (uint64_t)borders && summary.occupied == (length < 11));
+        ck_assert(summary.empty == (uint64_t)borders && summary.occupied == (length < 11));
         ck_assert(length < 11 ? fabs(plb_voxel_map_occupancy(map, at) - 0.7) < 1e-3
                               : isnan(plb_voxel_map_occupancy(map, at)));
         for (int step = 0; 0.05 * step < reached - 0.35; step++) {

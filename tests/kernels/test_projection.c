@@ -50,10 +50,11 @@ TEST(the_unscented_covariance_is_within_five_percent_of_monte_carlo) {
     plb_projection found;
     ASSERT_OK(plb_scan_set(test_scan(), &view));
     ASSERT_OK(plb_labeller_create(test_context(), &noise, &labeller));
-    ASSERT_OK(plb_labeller_label(
-        labeller, test_scan(), &(plb_ego_motion){sizeof(plb_ego_motion), 0, 0.1, &sample, 1},
-        (const plb_view *const[]){&(plb_view){sizeof(plb_view), &camera, 0, SIDE, SIDE, blank, NULL, blank}},
-        1, &(plb_point_classes){sizeof(plb_point_classes)}));
+    ASSERT_OK(plb_labeller_label(labeller, test_scan(),
+                                 &(plb_ego_motion){sizeof(plb_ego_motion), 0, 0.1, &sample, 1},
+                                 (const plb_camera_view *const[]){&(plb_camera_view){
+                                     sizeof(plb_camera_view), &camera, 0, SIDE, SIDE, blank, NULL, blank}},
+                                 1, &(plb_point_classes){sizeof(plb_point_classes)}));
     ASSERT_OK(plb_labeller_projections(labeller, 0, &found));
     plb_labeller_destroy(labeller);
     random_stream random = {31};
@@ -164,10 +165,10 @@ TEST(superpixels_keep_to_an_edge_and_soften_the_scores_that_cross_it) {
                             &(plb_labeller_options){sizeof(plb_labeller_options),
                                                     &(plb_class_table){sizeof(plb_class_table), 2, {40, 50}}},
                             &labeller));
-    ASSERT_OK(plb_labeller_label(
-        labeller, test_scan(), NULL,
-        (const plb_view *const[]){&(plb_view){sizeof(plb_view), &camera, 0, WIDTH, HEIGHT, rgb, scores}}, 1,
-        &(plb_point_classes){sizeof(plb_point_classes)}));
+    ASSERT_OK(plb_labeller_label(labeller, test_scan(), NULL,
+                                 (const plb_camera_view *const[]){&(plb_camera_view){
+                                     sizeof(plb_camera_view), &camera, 0, WIDTH, HEIGHT, rgb, scores}},
+                                 1, &(plb_point_classes){sizeof(plb_point_classes)}));
     const int *owners = labeller->buffers[LABELLER_OWNERS].data;
     const float *probabilities = labeller->buffers[LABELLER_PIXEL_CLASSES].data;
     int softened = 0;

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-command_result run_program(const char *program, const char *const *words) {
+pid_t start_program(const char *program, const char *const *words) {
     const char *arguments[48] = {program_path(program)};
     for (size_t n = 0; words[n]; n++) {
         ck_assert_uint_lt(n + 2, COUNT_OF(arguments));
@@ -17,9 +17,14 @@ command_result run_program(const char *program, const char *const *words) {
     posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, write_text("stdout", ""), O_WRONLY, 0);
     posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, write_text("stderr", ""), O_WRONLY, 0);
     pid_t child;
-    int status = 0;
+
     ck_assert_int_eq(posix_spawn(&child, arguments[0], &actions, NULL, (char *const *)arguments, environ), 0);
     posix_spawn_file_actions_destroy(&actions);
+    return child;
+}
+
+command_result await_program(pid_t child) {
+    int status = 0;
     ck_assert_int_eq(waitpid(child, &status, 0), child);
     command_result result = {WIFEXITED(status) ? WEXITSTATUS(status) : -1,
                              read_whole(scratch_path("stdout"), NULL),
@@ -27,6 +32,10 @@ command_result run_program(const char *program, const char *const *words) {
     ck_assert_msg(!strstr(result.errors, "LeakSanitizer") && !strstr(result.errors, "runtime error"),
                   "%.2000s", result.errors);
     return result;
+}
+
+command_result run_program(const char *program, const char *const *words) {
+    return await_program(start_program(program, words));
 }
 
 static void leave_to_the_test(void *memory) {

@@ -13,6 +13,8 @@ typedef struct {
 
 /* `program` lies beside the tests' own. Words end with NULL. It runs in the scratch folder. */
 command_result run_program(const char *program, const char *const *words);
+pid_t start_program(const char *program, const char *const *words);
+command_result await_program(pid_t child);
 #define PLUMBLINE(...) run_program("plumbline", (const char *const[]){__VA_ARGS__, NULL})
 
 #define ASSERT_EXIT(result, expected, words)                                                        \

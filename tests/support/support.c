@@ -1,5 +1,6 @@
 #include "tests/support/support.h"
 
+#include <dirent.h>
 #include <ftw.h>
 #include <stdarg.h>
 
@@ -144,4 +145,20 @@ vec3 *points_of(const plb_cloud *source) {
         points[i] = vec3_make((float)xyz[0], (float)xyz[1], (float)xyz[2]);
     }
     return points;
+}
+
+int count_entries(const char *folder) {
+    struct dirent **entries;
+    int count = scandir(scratch_path(folder), &entries, NULL, NULL);
+    for (int n = 0; n < count; n++)
+        free(entries[n]);
+    free(entries);
+    return count - 2;
+}
+
+bool are_same_files(const char *first, const char *second) {
+    size_t counts[2];
+    const char *bytes[2] = {read_whole(scratch_path(first), &counts[0]),
+                            read_whole(scratch_path(second), &counts[1])};
+    return counts[0] == counts[1] && memcmp(bytes[0], bytes[1], counts[0]) == 0;
 }

@@ -59,6 +59,12 @@ const char *write_text(const char *name, const char *text);
 /* Followed by a zero byte. `count` may be NULL. */
 char *read_whole(const char *path, size_t *count);
 
+/* These take names in the scratch folder. Hidden entries count too. */
+int count_entries(const char *folder);
+bool are_same_files(const char *first, const char *second);
+#define ASSERT_SAME_FILES(first, second) \
+    ck_assert_msg(are_same_files(first, second), "%s differs from %s", second, first)
+
 /* A view of `count` groups of x, y and z. */
 plb_points view_of(const vec3 *points, size_t count);
 
