@@ -1,6 +1,7 @@
 """What the peer comparisons share."""
 
 import importlib
+import os
 import subprocess
 import sys
 import time
@@ -17,6 +18,10 @@ Array = NDArray[Any]
 BUILD = Path(__file__).resolve().parents[1] / "build"
 COMMAND = str(BUILD / "plumbline")
 
+# What is timed is this checkout, not a package that may be installed.
+sys.path.insert(0, str(BUILD.parent / "python"))
+os.environ.setdefault("PLUMBLINE_LIBRARY", str(BUILD / "libplumbline.so"))
+
 
 def installed(name: str) -> Any:  # noqa: ANN401
     """A peer's module, or None."""
@@ -27,7 +32,7 @@ def installed(name: str) -> Any:  # noqa: ANN401
         return None
 
 
-def plumbline(*words: object) -> str:
+def run_command(*words: object) -> str:
     done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(done.stderr)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import velodyne_decoder
-from common import COMMAND, installed, plumbline, print_table, time_in_turns
+from common import COMMAND, installed, run_command, print_table, time_in_turns
 from scipy.spatial import cKDTree
 
 
@@ -29,7 +29,7 @@ def velodyne(work: Path) -> None:
     captures = {}
     for frames in 60, 600:
         folder = work / str(frames)
-        plumbline(
+        run_command(
             "simulate", "-o", folder, "--frames", frames, "--sensor", "vlp-16", "--density", 1, "--distort"
         )
         captures[frames] = folder / "drive.pcap"
@@ -37,8 +37,8 @@ def velodyne(work: Path) -> None:
     def theirs() -> int:
         return sum(len(points) for _, points in velodyne_decoder.read_pcap(str(captures[600])))
 
-    points = json.loads(plumbline("info", captures[600], "--json"))["points"]
-    ours, peer = time_in_turns([lambda: plumbline("info", captures[600]), theirs], 5)
+    points = json.loads(run_command("info", captures[600], "--json"))["points"]
+    ours, peer = time_in_turns([lambda: run_command("info", captures[600]), theirs], 5)
     print_table(
         ["decoding 600 VLP-16 frames", "points", "seconds", "of the peer's time"],
         [["plumbline info", points, ours, ours / peer], ["velodyne-decoder", theirs(), peer, 1.0]],
@@ -51,7 +51,7 @@ def ouster(folder: Path, work: Path) -> None:
 
     rows: list[list[object]] = []
     for capture in sorted(folder.glob("*.pcap")):
-        plumbline("convert", capture, work / capture.stem, "--format", "bin")
+        run_command("convert", capture, work / capture.stem, "--format", "bin")
         ours = np.fromfile(work / capture.stem / "000000.bin", "<f4").reshape(-1, 4)[:, :3]
         source = sdk.open_source(os.fspath(capture))
         scan = next(iter(source))[0]

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import torch
-from common import BUILD, COMMAND, Array, plumbline, print_table, time_in_turns
+from common import BUILD, COMMAND, Array, run_command, print_table, time_in_turns
 
 sys.path.insert(0, str(BUILD.parent / "scripts/depthnet"))
 from clips import IN_VIEW, POINTER, SIDE, DensifierOptions, Drive, Frame, OnFrame, Simulator, floats_at, sized
@@ -79,7 +79,7 @@ def onnx_session(peer: LastStep, features: torch.Tensor, threads: int) -> onnxru
 
 def peak_megabytes(threads: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        plumbline("simulate", "-o", folder, "--sensor", "avia", "--frames", 14, "--density", 1, "--distort")
+        run_command("simulate", "-o", folder, "--sensor", "avia", "--frames", 14, "--density", 1, "--distort")
         words = [COMMAND, "densify", f"{folder}/drive", "-o", f"{folder}/out", "--threads", str(threads)]
         subprocess.run(["time", "-f", "%M", "-o", f"{folder}/peak", *words], check=True, capture_output=True)
         return int(Path(folder, "peak").read_text()) / 1024

@@ -34,9 +34,9 @@ def boykov_kolmogorov(costs: Array, weights: Array, wraps: bool) -> tuple[int, f
 def main() -> None:
     case, times = Case(), []
     for path, scan, pose in zip(case.files, case.scans, case.poses, strict=True):
-        if case.engine.locate(scan, pose, "refine") is None:
+        if (where := case.engine.refine(scan, pose)).status != "ok":
             continue
-        costs, weights, wraps = case.engine.change_energy()
+        costs, weights, wraps = case.engine.change_energy(where)
         costs = np.stack([np.minimum(costs[0], costs[2]), costs[1]])
         minimum, seconds = min(boykov_kolmogorov(costs, weights, wraps) for _ in range(3))
         ours = partial(case.engine.cut, costs, weights, wraps)

@@ -18,8 +18,11 @@ from pathlib import Path
 import numpy as np
 import octomap_files
 from case import Case
-from common import installed, plumbline, print_table, time_in_turns
-from native import LIBRARY, address
+from common import installed, run_command, print_table, time_in_turns
+from native import read_points
+
+from plumbline.arrays import address
+from plumbline.native import library
 
 SCANS, REACH = 4, 50
 
@@ -31,11 +34,11 @@ def occupancy(case: Case, work: Path) -> None:
         (work / "drive" / path.name).symlink_to(path.resolve())
     rows = np.loadtxt(case.folder / "truth/poses.txt", ndmin=2)[:SCANS]
     np.savetxt(work / "poses.txt", rows)
-    scans = [case.engine.read(path) for path in files]
+    scans = [read_points(path) for path in files]
     theirs = octomap_files.build_tree(scans, list(rows.reshape(-1, 3, 4)), REACH, work / "theirs.bt")
     words = ["semantic", work / "drive", "--poses", work / "poses.txt", "-o", work, "--min-range", 0]
     times = [
-        json.loads(plumbline(*words, "--threads", threads, "--no-report", "--json"))["map_ms_per_frame"]
+        json.loads(run_command(*words, "--threads", threads, "--no-report", "--json"))["map_ms_per_frame"]
         for threads in (1, 0)
     ]
     known, same, occupied = octomap_files.compare(work / "map.bt", work / "theirs.bt")
@@ -60,12 +63,12 @@ def projection(case: Case, work: Path) -> None:
         lines = {"K": matrix.ravel().tolist(), "D": distortion, "T_camera_lidar": np.eye(4).tolist()}
         (work / "camera.yaml").write_text(json.dumps(lines | {"distortion_model": model}))
         camera = (ctypes.c_size_t * 64)(ctypes.sizeof(ctypes.c_size_t * 64))
-        case.engine.call("camera_read", case.engine.context, bytes(work / "camera.yaml"), 2, camera)
+        case.engine.context.call("camera_read", case.engine.context.handle, bytes(work / "camera.yaml"), 2, camera)
         points = np.column_stack([random.uniform(-widest, widest, (5000, 2)), np.ones(5000)])
         points *= random.uniform(1, 80, (len(points), 1))
         ours = np.zeros((len(points), 2))
         for point, pixel in zip(points, ours, strict=True):
-            LIBRARY.plb_camera_project(camera, address(point), address(pixel))
+            library.plb_camera_project(camera, address(point), address(pixel))
         theirs = peer.projectPoints(points[:, None], still, still, matrix, np.array(distortion))[0]
         rows.append([model, len(points), float(np.linalg.norm(ours - theirs[:, 0], axis=1).max())])
     print_table(["lens", "points", "largest gap to OpenCV, pixels"], rows)
@@ -77,17 +80,13 @@ def correction(case: Case, work: Path) -> None:
     (work / "bias.json").write_text(
         '{"plumbline_depth_correction": 1, "model": "scaled", "weights": [1e-4, 1e-4]}'
     )
-    engine.call("depth_correction_read", engine.context, bytes(work / "bias.json"), model)
-    corrector, times = engine.make("corrector_create", model), []
+    engine.context.call("depth_correction_read", engine.context.handle, bytes(work / "bias.json"), model)
+    corrector, cloud, times = engine.make("corrector", model), engine.make("cloud"), []
     for path in case.files if small_gicp else []:
-        preprocess = partial(
-            small_gicp.preprocess_points, engine.read(path), 0.25, num_threads=os.cpu_count()
-        )
-        times.append(
-            time_in_turns(
-                [partial(engine.call, "corrector_apply_to_cloud", corrector, engine.cloud), preprocess], 3
-            )
-        )
+        engine.context.call("cloud_read", cloud.handle, bytes(path))
+        correct = partial(engine.context.call, "corrector_apply_to_cloud", corrector.handle, cloud.handle)
+        preprocess = partial(small_gicp.preprocess_points, read_points(path), 0.25, num_threads=os.cpu_count())
+        times.append(time_in_turns([correct, preprocess], 3))
     if times:
         ours, theirs = 1000 * np.median(times, axis=0)
         print_table(

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from case import Case
 from common import Array, installed, is_correct, print_table
+from native import read_points
 from scipy.spatial.transform import Rotation
 
 REACH, THREADS, FEATURE_VOXEL = 72, 2, 0.5
@@ -76,7 +77,7 @@ def disturbed(pose: Array, random: np.random.Generator) -> Array:
 
 def main() -> None:
     case, random = Case(), np.random.default_rng(0)
-    survey = case.engine.read(case.folder / "map.pcd")
+    survey = read_points(case.folder / "map.pcd")
     results: dict[str, list[tuple[bool, float]]] = {}
     case.engine.locate(case.scans[0], case.poses[0])
     for scan, truth in zip(case.scans, case.poses, strict=True):

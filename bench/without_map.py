@@ -15,8 +15,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import Array, installed, is_correct, plumbline, print_table, read_poses
-from native import Session
+from common import Array, installed, is_correct, run_command, print_table, read_poses
+from native import Session, read_points, verified
+
+from plumbline import read_cloud
+from plumbline.locate import ask_for_pose
 
 LEAST_RANGE, MOST_PAIRS = 2.0, 18
 kiss_icp, kiss_config = installed("kiss_icp.kiss_icp"), installed("kiss_icp.config")
@@ -49,19 +52,20 @@ class Drive:
 def odometry_row(ours: Session, drive: Drive) -> list[object]:
     config = kiss_config.load_config(None)
     config.data.min_range = LEAST_RANGE
-    peer, odometer = kiss_icp.KissICP(config), ours.make("odometer_create", None)
+    peer, odometer = kiss_icp.KissICP(config), ours.make("odometer", None)
     poses: tuple[list[Array], list[Array]] = ([], [])
     seconds = np.zeros(2)
     for path, stamp in zip(drive.files, drive.times, strict=True):
-        points, times = ours.read(path), ours.read_times()
+        cloud = read_cloud(path)
+        points, times = cloud.points.astype(np.float64), cloud.times
         shares = np.array([]) if times is None else (times - times.min()) / np.ptp(times)
         start = time.perf_counter()
-        ours.set_scan(points, times)
-        ours.call("odometer_update", odometer, ours.scan, ctypes.c_double(stamp), ctypes.byref(ours.answer))
+        ours.scan.set(points, times)
+        answer = ask_for_pose(odometer, "odometer_update", ours.scan, ctypes.c_double(stamp))
         middle = time.perf_counter()
         peer.register_frame(points, shares)
         seconds += [middle - start, time.perf_counter() - middle]
-        poses[0].append(ours.pose())
+        poses[0].append(answer.pose)
         poses[1].append(peer.last_pose.copy())
     if times is not None:  # KISS-ICP's poses are those of each sweep's end
         for n in reversed(range(1, len(poses[1]))):
@@ -87,16 +91,16 @@ def registration_row(ours: Session, drive: Drive) -> list[object]:
     """Pairs at least half a second apart, spread over the drive."""
     gap = min(max(round(0.5 / float(np.median(np.diff(drive.times)))), 1), len(drive.files) - 1)
     firsts = np.unique(np.linspace(0, len(drive.files) - 1 - gap, MOST_PAIRS).astype(int))
-    registrar, correct, seconds = ours.make("registrar_create", None), np.zeros(2, int), []
+    registrar, correct, seconds = ours.make("registrar", None), np.zeros(2, int), []
     for first in firsts:
-        target, source = (ours.read(drive.files[n]) for n in (first, first + gap))
+        target, source = (read_points(drive.files[n]) for n in (first, first + gap))
         target, source = (scan[np.linalg.norm(scan, axis=1) > LEAST_RANGE] for scan in (target, source))
         narrow = source.astype(np.float32), target.astype(np.float32)
         start = time.perf_counter()
-        ours.set_scan(target)
-        ours.call("registrar_set_target", registrar, ours.scan, None)
-        ours.set_scan(source)
-        ours.call("registrar_align", registrar, ours.scan, None, ctypes.byref(ours.answer))
+        ours.scan.set(target)
+        ours.context.call("registrar_set_target", registrar.handle, ours.scan.handle, None)
+        ours.scan.set(source)
+        answer = ask_for_pose(registrar, "registrar_align", ours.scan, None)
         middle = time.perf_counter()
         found = kiss_matcher.KISSMatcher(kiss_matcher.KISSMatcherConfig(0.5)).estimate(*narrow)
         seconds.append([middle - start, time.perf_counter() - middle])
@@ -108,7 +112,7 @@ def registration_row(ours: Session, drive: Drive) -> list[object]:
             else None
         )
         truth = np.linalg.inv(drive.truth[first]) @ drive.truth[first + gap]
-        correct += [is_correct(ours.verified_pose(), truth), is_correct(refined, truth)]
+        correct += [is_correct(verified(answer), truth), is_correct(refined, truth)]
     medians = np.median(seconds, axis=0)
     return [drive.name, len(firsts), *correct, *map(float, 1000 * medians), float(medians[1] / medians[0])]
 
@@ -119,7 +123,7 @@ def main() -> None:
         drives = [Drive(Path(folder).name, Path(folder)) for folder in sys.argv[1:]]
         if not os.environ.get("PLUMBLINE_RECORDINGS_ONLY"):
             settings = ["--seed", 5000, "--frames", 1400, "--traffic", 3, "--density", 1, "--distort"]
-            plumbline("simulate", "-o", scratch, *settings)
+            run_command("simulate", "-o", scratch, *settings)
             drives.insert(0, Drive("simulated", Path(scratch)))
         times = ["our ms", "their ms", "times as fast"]
         columns = ["odometry", "path, m", "our drift, %", "KISS-ICP's", *times]

@@ -11,7 +11,6 @@
 #define LANE_SPREAD 2.0 /* metres; the standard deviation across the widest vehicle, and a few strays */
 
 enum {
-
     FEWEST_HITS = 50
 };
 

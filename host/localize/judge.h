@@ -22,7 +22,6 @@ typedef struct {
      * fits half as well is beaten only by rays that show it to see through walls. */
     bool needs_rays;
     bool has_traffic; /* the map may hold vehicles that have moved on since */
-
 } judge_rules;
 
 /* For a survey; and for a map of a few scans, which overlaps less and has that moment's traffic in it. */

@@ -1,7 +1,6 @@
 #include "host/map_build/voxels.h"
 
 enum {
-
     STEPS_PER_VOXEL = 1024
 };
 

@@ -156,6 +156,7 @@ static plb_status run_trimmed_icp(plb_fuser *fuser, const scan_pair *pair, const
  * not the traffic ahead. So they are held to less. */
 static judge_rules rules_for(const scan_pair *pair) {
     judge_rules rules = LOCAL_MAP_RULES;
+    rules.has_traffic = false; /* both scans are of one moment */
     if (fabs(pose_yaw_between(&pair->poses[TARGET], &pair->poses[SOURCE])) < ANOTHER_WAY)
         return rules;
     rules.needs_rays = false;

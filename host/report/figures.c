@@ -5,7 +5,6 @@
 #define STRAY_GPS 100.0   /* a fix farther than this from the track does not widen the view */
 
 enum {
-
     MOST_MARKS = 1400
 };
 

@@ -7,7 +7,6 @@
 #include "host/report/map_picture.h"
 
 enum {
-
     MOST_LISTED_PROBLEMS = 200,
     STATUS_COUNT = PLB_POSE_PREDICTED + 1
 };

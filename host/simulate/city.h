@@ -68,7 +68,6 @@ typedef enum {
     ACTOR_TRUCK,
     ACTOR_BUS,
     ACTOR_STRIDER
-
 } actor_kind;
 
 /* Something that is not part of the map. */

@@ -26,7 +26,6 @@ typedef enum {
     TALLY_HIGH_ANCHORS,
     TALLY_SPREAD,
     TALLY_COUNT = TALLY_SPREAD + 5
-
 } tally_id;
 
 typedef struct {

@@ -1,0 +1,125 @@
+"""Localization, tracking and changes."""
+
+import ctypes
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import structs
+from .arrays import c_pose, copy_from, matrix_of
+from .clouds import Map, Scan
+from .native import Context, Owned, c_text, defaults, library
+
+Status = Literal["lost", "ok", "ambiguous", "degenerate", "predicted"]
+STATUSES: tuple[Status, ...] = ("lost", "ok", "ambiguous", "degenerate", "predicted")
+
+
+class Label(IntEnum):
+    UNKNOWN = 0
+    UNCHANGED = 9
+    GROUND = 49
+    SEASONAL = 70
+    CHANGE = 251
+
+
+@dataclass(frozen=True)
+class PoseAnswer:
+    """Only a pose whose status is "ok" is verified."""
+
+    status: Status
+    pose: NDArray[np.float64]  # 4 x 4, T_map_sensor
+    covariance: NDArray[np.float64]  # 6 x 6: metres, then radians about the map's axes
+    fit: float
+    rmse: float
+    searched: bool
+    timings_ms: dict[str, float]
+
+
+def ask_for_pose(asked: Owned, call: str, scan: Scan, *arguments: object) -> PoseAnswer:
+    answer = defaults(structs.PoseAnswer, "pose_answer")
+    asked.context.call(call, asked.handle, scan.handle, *arguments, ctypes.byref(answer))
+    timings = {library.plb_stage_name(n).decode(): ms for n, ms in enumerate(answer.stage_ms) if ms}
+    return PoseAnswer(
+        STATUSES[answer.status],
+        matrix_of(answer.pose),
+        np.reshape(answer.covariance, (6, 6)),
+        answer.fit,
+        answer.rmse,
+        bool(answer.searched),
+        timings | {"total": answer.total_ms},
+    )
+
+
+def _window(xy: float | None, yaw: float | None, z: float | None) -> object:
+    window = defaults(structs.LocalizerOptions, "localizer_options", search_xy=xy, search_yaw=yaw, search_z=z)
+    return ctypes.byref(window)
+
+
+class Localizer(Owned):
+    """Searches so many metres and degrees on each side of a guess: by default 12, 60 and 4."""
+
+    def __init__(
+        self,
+        context: Context,
+        prior: Map,
+        *,
+        search_xy: float | None = None,
+        search_yaw: float | None = None,
+        search_z: float | None = None,
+    ) -> None:
+        super().__init__(context, "localizer", prior.handle, _window(search_xy, search_yaw, search_z), needs=prior)
+
+    def locate(self, scan: Scan, guess: ArrayLike) -> PoseAnswer:
+        return ask_for_pose(self, "localizer_locate", scan, c_pose(guess))
+
+    def refine(self, scan: Scan, guess: ArrayLike) -> PoseAnswer:
+        """ICP alone, from within about a metre and three degrees. The caller vouches for the place."""
+        return ask_for_pose(self, "localizer_refine", scan, c_pose(guess))
+
+
+class Tracker(Owned):
+    """Follows one drive. The window is that around a GPS fix."""
+
+    def __init__(
+        self,
+        context: Context,
+        prior: Map,
+        *,
+        search_xy: float | None = None,
+        search_yaw: float | None = None,
+        search_z: float | None = None,
+        max_coast: float | None = None,
+        bridges: bool = True,
+    ) -> None:
+        options = defaults(structs.TrackerOptions, "tracker_options", max_coast=max_coast, bridges=bridges)
+        window = _window(search_xy, search_yaw, search_z)
+        super().__init__(context, "tracker", prior.handle, window, ctypes.byref(options), needs=prior)
+
+    def update(self, scan: Scan, time: float, gps: ArrayLike | None = None, *, has_heading: bool = True) -> PoseAnswer:
+        """`gps` is a rough pose; or x, y and z, of a sensor whose z is up; or None in a gap."""
+        if gps is not None and np.shape(gps) == (3,):
+            gps, has_heading = np.column_stack([np.eye(3), gps]), False
+        pose = None if gps is None else c_pose(gps)
+        fix = defaults(structs.Fix, "fix", pose=pose, has_position=gps is not None, has_heading=has_heading)
+        return ask_for_pose(self, "tracker_update", scan, ctypes.c_double(time), ctypes.byref(fix))
+
+
+class ChangeDetector(Owned):
+    def __init__(self, context: Context, prior: Map, *, max_range: float | None = None, sensor: str | None = None) -> None:
+        name = None if sensor is None else c_text(sensor)
+        options = defaults(structs.ChangeDetectorOptions, "change_detector_options", max_range=max_range, sensor=name)
+        super().__init__(context, "change_detector", prior.handle, ctypes.byref(options), needs=prior)
+
+    def label(self, scan: Scan, where: PoseAnswer) -> NDArray[np.uint32]:
+        """A Label for each point. Unless the pose is ok, only the ground is labelled."""
+        answer = defaults(
+            structs.PoseAnswer, "pose_answer", status=STATUSES.index(where.status), pose=c_pose(where.pose), rmse=where.rmse
+        )
+        answer.covariance[:] = np.ravel(where.covariance).tolist()
+        changes = defaults(structs.Changes, "changes")
+        with self.context.lock:
+            self.context.call("change_detector_label", self.handle, scan.handle, ctypes.byref(answer), ctypes.byref(changes))
+            return copy_from(changes.labels, changes.count, np.uint32)
