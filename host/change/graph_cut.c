@@ -11,16 +11,59 @@ void plb_grid_energy_init(plb_grid_energy *energy, size_t size) {
     sized_init(energy, size, &(plb_grid_energy){.label_count = 2}, sizeof *energy);
 }
 
-static uint64_t energy_of(const graph_cut_job *job) {
+enum {
+    RUN = 64 /* pixels, whose sum fits 32 bits */
+};
+
+/* Of the values where two rows of labels differ, which few do. */
+static uint64_t sum_where_unlike(const uint16_t *values, const uint8_t *a, const uint8_t *b, int count) {
     uint64_t sum = 0;
-    for (int y = 0, pixel = 0; y < job->grid.height; y++)
-        for (int x = 0; x < job->grid.width; x++, pixel++) {
-            sum += job->costs[job->labels[pixel] * grid_pixels(job->grid) + pixel];
-            for (int direction = 0; direction < FORWARD_DIRECTIONS; direction++) {
-                int other = grid_neighbour(job->grid, x, y, direction);
-                if (other >= 0 && job->labels[other] != job->labels[pixel])
-                    sum += (uint64_t)edge_weight(job, pixel, other, direction);
-            }
+    for (int first = 0; first < count; first += RUN) {
+        int length = min_int(RUN, count - first);
+        uint32_t part = 0;
+        if (length == RUN && memcmp(a + first, b + first, RUN) == 0)
+            continue;
+        for (int n = first; n < first + length; n++) {
+            uint16_t value = values[n];
+            part += (uint16_t)(value & -(a[n] != b[n]));
+        }
+        sum += part;
+    }
+    return sum;
+}
+
+static uint64_t sum_of_costs(const graph_cut_job *job) {
+    const ptrdiff_t pixels = grid_pixels(job->grid);
+    uint64_t sum = 0;
+    for (ptrdiff_t first = 0; first < pixels; first += RUN) {
+        const uint8_t *labels = job->labels + first;
+        uint32_t part = 0;
+        if (first + RUN < pixels && memcmp(labels, labels + 1, RUN) == 0) /* most runs, and it vectorizes */
+            for (ptrdiff_t n = 0; n < RUN; n++)
+                part += job->costs[labels[0] * pixels + first + n];
+        else
+            for (ptrdiff_t n = 0; n < RUN && first + n < pixels; n++)
+                part += job->costs[labels[n] * pixels + first + n];
+        sum += part;
+    }
+    return sum;
+}
+
+static uint64_t energy_of(const graph_cut_job *job) {
+    const pixel_grid grid = job->grid;
+    const int pixels = grid_pixels(grid);
+    uint64_t sum = sum_of_costs(job);
+    for (int direction = 0; pixels && direction < FORWARD_DIRECTIONS; direction++)
+        for (int y = 0; y + direction_dy(direction) < grid.height; y++) {
+            const uint16_t *weights = &job->weights[direction * pixels + y * grid.width];
+            const uint8_t *own = &job->labels[y * grid.width];
+            const uint8_t *others = own + direction_dy(direction) * grid.width;
+            int dx = direction_dx(direction);
+            sum += sum_where_unlike(weights + (dx < 0), own + (dx < 0), others + (dx > 0),
+                                    grid.width - (dx != 0));
+            int last = dx < 0 ? 0 : grid.width - 1;
+            if (grid.wraps && dx && own[last] != others[grid.width - 1 - last])
+                sum += weights[last];
         }
     return sum;
 }
@@ -32,12 +75,14 @@ static plb_status check_energy(plb_context *context, const plb_grid_energy *ener
         return FAIL(context, PLB_ERROR_LIMIT, "a graph cut takes up to %d pixels and 1 to %d labels",
                     PLB_MAX_CUT_PIXELS, PLB_MAX_CUT_LABELS);
     REQUIRE(context, !pixels || (energy->costs && energy->weights));
-    int heaviest = 0;
+    uint16_t bits = 0; /* the limit is all ones */
+#pragma GCC unroll 8
     for (int64_t edge = 0; edge < FORWARD_DIRECTIONS * pixels; edge++)
-        heaviest = max_int(heaviest, energy->weights[edge]);
-    if (heaviest > PLB_MAX_CUT_WEIGHT)
-        return FAIL(context, PLB_ERROR_LIMIT, "a weight of %d is past the limit of %d", heaviest,
-                    PLB_MAX_CUT_WEIGHT);
+        bits |= energy->weights[edge];
+    for (int64_t edge = 0; bits > PLB_MAX_CUT_WEIGHT; edge++)
+        if (energy->weights[edge] > PLB_MAX_CUT_WEIGHT)
+            return FAIL(context, PLB_ERROR_LIMIT, "a weight of %d is past the limit of %d",
+                        energy->weights[edge], PLB_MAX_CUT_WEIGHT);
     return PLB_OK;
 }
 

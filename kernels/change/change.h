@@ -82,6 +82,7 @@ PORTABLE change_terms printed_terms(const change_scene *scene, float range, int 
 /* ---- The default terms: the gap to the map in space, against what errors could explain ---- */
 
 #define CHANGE_SEARCH_RADIUS 0.55F
+#define CHANGE_NEAR_ENOUGH 0.08F
 #define FOOT_LIFT 0.8F
 
 /* A map has holes between its points, so along a plane a gap counts for less than across it. */
@@ -102,10 +103,10 @@ PORTABLE float change_margin(const change_scene *scene, map_match match, vec3 ra
 /* How far a point may be from mapped foliage and still be foliage. Crowns grow and sway by metres,
  * but what stands at street level beside a hedge is somebody. */
 PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t nearest, float range) {
-    float in_space = 4.0F * (gap_to_foliage / 0.3F - 1);
+    float in_space = 4.0F * (gap_to_foliage * (1 / 0.3F) - 1);
     float aloft = clamp_float(height - 2, 0, 1);
-    float in_image = square(range - vegetation_range(nearest)) / (2 * square(1.4F)) +
-                     vegetation_pixels2(nearest) / (2 * square(2.5F)) - 5 * aloft + 2;
+    float in_image = square(range - vegetation_range(nearest)) * (0.5F / square(1.4F)) +
+                     vegetation_pixels2(nearest) * (0.5F / square(2.5F)) - 5 * aloft + 2;
     return max_float(min_float(in_space, in_image), -3);
 }
 
@@ -120,10 +121,10 @@ PORTABLE bool is_foot_of_structure(const change_scene *scene, vec3 at, vec3 ray,
     return is_upright && surface_gap(above) < 0.6F * change_margin(scene, above, ray, range);
 }
 
-PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
-    vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
+/* `match` is the map's nearest point to the end of the ray. */
+PORTABLE change_terms matched_terms(const change_scene *scene, int point, vec3 ray, map_match match,
+                                    float range, int pixel) {
     vec3 at = vec3_add(ray, scene->T_window_sensor.t);
-    map_match match = map_nearest(scene->window, LAYER_DETAIL, at, CHANGE_SEARCH_RADIUS, 0.08F);
     float odds = 3.0F; /* of a change */
     float gap_to_foliage = FAR_AWAY;
     int notes = 0;
@@ -151,6 +152,13 @@ PORTABLE change_terms gap_terms(const change_scene *scene, int point, float rang
     return change_terms_make(background, 0, min_float(seasonal, 4), notes);
 }
 
+PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
+    vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
+    map_match match = map_nearest(scene->window, LAYER_DETAIL, vec3_add(ray, scene->T_window_sensor.t),
+                                  CHANGE_SEARCH_RADIUS, CHANGE_NEAR_ENOUGH);
+    return matched_terms(scene, point, ray, match, range, pixel);
+}
+
 /* ---- The energy ---- */
 
 struct change_energy_job {
@@ -158,6 +166,14 @@ struct change_energy_job {
     uint16_t *costs, *weights; /* as the graph cut takes them */
     uint8_t *notes;
 };
+
+PORTABLE void change_store_pixel(const change_energy_job *job, int pixel, change_terms terms) {
+    UNROLL
+    for (int state = 0; state < STATE_COUNT; state++) {
+        job->costs[state * grid_pixels(job->scene.grid) + pixel] = terms.costs[state];
+    }
+    job->notes[pixel] = terms.notes;
+}
 
 PORTABLE void change_store_terms(const change_energy_job *job, int x, int y) {
     const change_scene *scene = &job->scene;
@@ -167,11 +183,7 @@ PORTABLE void change_store_terms(const change_energy_job *job, int x, int y) {
     if (held != EMPTY_SCAN_PIXEL)
         terms = scene->as_printed ? printed_terms(scene, scan_pixel_range(held), x, y)
                                   : gap_terms(scene, (int)(uint32_t)held, scan_pixel_range(held), pixel);
-    UNROLL
-    for (int state = 0; state < STATE_COUNT; state++) {
-        job->costs[state * grid_pixels(scene->grid) + pixel] = terms.costs[state];
-    }
-    job->notes[pixel] = terms.notes;
+    change_store_pixel(job, pixel, terms);
 }
 
 /* Ranges closer than this belong to one surface. */
@@ -210,11 +222,11 @@ struct change_labels_job {
 };
 
 PORTABLE uint32_t label_of_state(int state, int notes) {
-    if (state == STATE_FOREGROUND)
-        return notes & NOTE_UNCOVERED ? LABEL_UNKNOWN : LABEL_CHANGE;
-    if (state == STATE_SEASONAL)
-        return LABEL_SEASONAL;
-    return notes & NOTE_ON_GROUND ? LABEL_GROUND : notes & NOTE_UNCOVERED ? LABEL_UNKNOWN : LABEL_UNCHANGED;
+    /* A byte for each value of the notes. */
+    uint32_t labels = state == STATE_FOREGROUND ? LABEL_CHANGE * 0x00010001U
+                      : state == STATE_SEASONAL ? LABEL_SEASONAL * 0x01010101U
+                                                : LABEL_GROUND * 0x01010000U + LABEL_UNCHANGED;
+    return labels >> 8 * notes & 255;
 }
 
 /* The pixel around `pixel` that shows the same surface as a point at `range`, or -1. */
@@ -223,31 +235,45 @@ PORTABLE int pixel_at_depth(const change_scene *scene, int pixel, float range) {
     if (fabsf(range - scan_pixel_range(scene->scan_pixels[pixel])) < least)
         return pixel;
     int best = -1;
+    /* Past the image's border, a pixel stands in for its own neighbour. */
+    const pixel_grid grid = scene->grid;
+    int y = pixel / grid.width;
+    int x = pixel - y * grid.width;
+    int left = x > 0 ? -1 : grid.wraps ? grid.width - 1 : 0;
+    int right = x + 1 < grid.width ? 1 : grid.wraps ? 1 - grid.width : 0;
+    int up = y > 0 ? -grid.width : 0;
+    int down = y + 1 < grid.height ? grid.width : 0;
+    UNROLL
     for (int direction = 0; direction < DIRECTIONS; direction++) {
-        int other =
-            grid_neighbour(scene->grid, pixel % scene->grid.width, pixel / scene->grid.width, direction);
-        float gap = other < 0 ? FAR_AWAY : fabsf(range - scan_pixel_range(scene->scan_pixels[other]));
-        if (gap < least) {
-            least = gap;
-            best = other;
-        }
+        int dx = direction_dx(direction);
+        int dy = direction_dy(direction);
+        int other = pixel + (dx < 0 ? left : dx * right) + (dy < 0 ? up : dy * down);
+        float gap = fabsf(range - scan_pixel_range(scene->scan_pixels[other]));
+        best = gap < least ? other : best;
+        least = min_float(gap, least);
     }
     return best;
 }
 
-PORTABLE uint32_t change_label_of_point(const change_labels_job *job, int i) {
+PORTABLE bool is_to_be_judged(const change_labels_job *job, int i) {
+    return (job->scene.scan.kind[i] == POINT_RAISED) | (job->pixel_of_point[i] >= 0);
+}
+
+PORTABLE uint32_t label_off_image(const change_labels_job *job, int i) {
+    return job->scene.scan.kind[i] == POINT_GROUND ? LABEL_GROUND : LABEL_UNKNOWN;
+}
+
+/* False for a point that is hidden behind a nearer one of its pixel. */
+PORTABLE bool label_from_image(const change_labels_job *job, int i, float range, uint32_t *label) {
     const change_scene *scene = &job->scene;
-    if (!job->states || (scene->scan.kind[i] != POINT_RAISED && job->pixel_of_point[i] < 0))
-        return scene->scan.kind[i] == POINT_GROUND ? LABEL_GROUND : LABEL_UNKNOWN;
-    float range = vec3_length(scan_point(&scene->scan, i));
     int pixel = job->pixel_of_point[i];
     int source = pixel < 0 || scene->as_printed ? pixel : pixel_at_depth(scene, pixel, range);
-    if (source >= 0)
-        return label_of_state(job->states[source], job->notes[source]);
-    if (range > scene->max_range || scene->as_printed)
-        return LABEL_UNKNOWN;
-    /* Hidden behind a nearer point of its pixel: it has only its own terms, and must be sure. */
-    change_terms terms = gap_terms(scene, i, range, pixel);
+    *label = source >= 0 ? label_of_state(job->states[source], job->notes[source]) : (uint32_t)LABEL_UNKNOWN;
+    return source >= 0 || range > scene->max_range || scene->as_printed;
+}
+
+/* With no neighbours to go by, a change must be sure. */
+PORTABLE uint32_t label_of_own_terms(change_terms terms) {
     bool seasonal = terms.costs[STATE_SEASONAL] < terms.costs[STATE_BACKGROUND];
     int other_cost = seasonal ? terms.costs[STATE_SEASONAL] : terms.costs[STATE_BACKGROUND];
     bool changed = terms.costs[STATE_FOREGROUND] + (int)(2 * COST_UNIT) < other_cost;
@@ -255,6 +281,16 @@ PORTABLE uint32_t change_label_of_point(const change_labels_job *job, int i) {
                           : seasonal ? STATE_SEASONAL
                                      : STATE_BACKGROUND,
                           terms.notes);
+}
+
+PORTABLE uint32_t change_label_of_point(const change_labels_job *job, int i) {
+    if (!job->states || !is_to_be_judged(job, i))
+        return label_off_image(job, i);
+    float range = vec3_length(scan_point(&job->scene.scan, i));
+    uint32_t label;
+    return label_from_image(job, i, range, &label)
+               ? label
+               : label_of_own_terms(gap_terms(&job->scene, i, range, job->pixel_of_point[i]));
 }
 
 #endif

@@ -1,16 +1,63 @@
 #include "kernels/runtime/cpu.h"
 #include "kernels/change/change.h"
+#include "kernels/map_grid/nearest_batch.h"
 
 /* Pixels are visited in narrow strips, top to bottom: those ask the same few map columns. */
 enum {
     STRIP = 32
 };
 
+/* Points whose gaps to the map are to be found. */
+typedef struct {
+    int count;
+    int points[NEAREST_BATCH + STRIP], pixels[NEAREST_BATCH + STRIP];
+    float ranges[NEAREST_BATCH + STRIP];
+    change_terms terms[NEAREST_BATCH];
+} gap_batch;
+
+/* Of the first NEAREST_BATCH, whose count it returns. */
+static int find_gaps(change_scene scene, gap_batch *gaps) {
+    int count = min_int(gaps->count, NEAREST_BATCH);
+    vec3 rays[NEAREST_BATCH];
+    nearest_batch nearest;
+    nearest.count = 0;
+    for (int n = 0; n < count; n++) {
+        rays[n] = rotate(scene.T_window_sensor.r, scan_point(&scene.scan, gaps->points[n]));
+        nearest_batch_add(&nearest, vec3_add(rays[n], scene.T_window_sensor.t), CHANGE_SEARCH_RADIUS);
+    }
+    nearest_batch_search(scene.window, LAYER_DETAIL, CHANGE_NEAR_ENOUGH, &nearest);
+    for (int n = 0; n < count; n++)
+        gaps->terms[n] = matched_terms(&scene, gaps->points[n], rays[n], nearest.matches[n], gaps->ranges[n],
+                                       gaps->pixels[n]);
+    return count;
+}
+
+static void store_gaps(const change_energy_job *job, gap_batch *gaps) {
+    int count = find_gaps(job->scene, gaps);
+    for (int n = 0; n < count; n++)
+        change_store_pixel(job, gaps->pixels[n], gaps->terms[n]);
+    gaps->count -= count;
+    memmove(gaps->points, gaps->points + count, sizeof(int) * (size_t)gaps->count);
+    memmove(gaps->pixels, gaps->pixels + count, sizeof(int) * (size_t)gaps->count);
+    memmove(gaps->ranges, gaps->ranges + count, sizeof(float) * (size_t)gaps->count);
+}
+
 static void store_strip_terms(change_energy_job job, int first) {
-    int end = min_int(first + STRIP, job.scene.grid.width);
-    for (int y = 0; y < job.scene.grid.height; y++)
-        for (int x = first; x < end; x++)
-            change_store_terms(&job, x, y);
+    const pixel_grid grid = job.scene.grid;
+    int end = min_int(first + STRIP, grid.width);
+    gap_batch gaps;
+    gaps.count = 0;
+    for (int y = 0; y < grid.height; y++) {
+        for (int pixel = y * grid.width + first; pixel < y * grid.width + end; pixel++) {
+            uint64_t held = job.scene.scan_pixels[pixel];
+            gaps.points[gaps.count] = (int)(uint32_t)held;
+            gaps.pixels[gaps.count] = pixel;
+            gaps.ranges[gaps.count] = bits_float((uint32_t)(held >> 32));
+            gaps.count += held != EMPTY_SCAN_PIXEL;
+        }
+        while (gaps.count >= (y + 1 < grid.height ? NEAREST_BATCH : 1))
+            store_gaps(&job, &gaps);
+    }
 }
 
 /* `change_store_weights` along a row. Away from the grid's border it needs no checks, and vectorizes. */
@@ -30,21 +77,75 @@ static void store_row_weights(change_energy_job job, int y) {
     }
 }
 
+/* The default terms start as those of an empty pixel. */
+static void start_row_terms(change_energy_job job, int y) {
+    const pixel_grid grid = job.scene.grid;
+    for (int x = 0; job.scene.as_printed && x < grid.width; x++)
+        change_store_terms(&job, x, y);
+    if (job.scene.as_printed)
+        return;
+    for (int state = 0; state < STATE_COUNT; state++)
+        memset(&job.costs[state * grid_pixels(grid) + y * grid.width], 0,
+               sizeof *job.costs * (size_t)grid.width);
+    memset(&job.notes[y * grid.width], 0, (size_t)grid.width);
+}
+
 void CPU_NAME(change_energy)(device *dev, const change_energy_job *job) {
 #pragma omp parallel num_threads(dev->threads)
     {
-#pragma omp for schedule(dynamic) nowait
-        for (int first = 0; first < job->scene.grid.width; first += STRIP)
-            store_strip_terms(*job, first);
-#pragma omp for schedule(dynamic, 4)
-        for (int y = 0; y < job->scene.grid.height; y++)
+#pragma omp for schedule(static)
+        for (int y = 0; y < job->scene.grid.height; y++) {
             store_row_weights(*job, y);
+            start_row_terms(*job, y);
+        }
+#pragma omp for schedule(dynamic) nowait
+        for (int first = 0; first < (job->scene.as_printed ? 0 : job->scene.grid.width); first += STRIP)
+            store_strip_terms(*job, first);
     }
 }
 
+static void label_hidden(const change_labels_job *job, gap_batch *hidden) {
+    int count = find_gaps(job->scene, hidden);
+    for (int n = 0; n < count; n++)
+        job->labels[hidden->points[n]] = label_of_own_terms(hidden->terms[n]);
+    hidden->count = 0;
+}
+
 static void label_chunk(change_labels_job job, int first) {
-    for (int i = first; i < min_int(first + CPU_CHUNK, job.scene.scan.count); i++)
-        job.labels[i] = change_label_of_point(&job, i);
+    int end = min_int(first + CPU_CHUNK, job.scene.scan.count);
+    float ranges[CPU_CHUNK];
+    int judged[CPU_CHUNK];
+    VECTORIZE
+    for (int i = first; i < end; i++)
+        job.labels[i] = label_off_image(&job, i);
+    if (!job.states)
+        return;
+    VECTORIZE
+    for (int i = first; i < end; i++) {
+        ranges[i - first] = vec3_length(scan_point(&job.scene.scan, i));
+        judged[i - first] = is_to_be_judged(&job, i);
+    }
+    int listed[CPU_CHUNK];
+    int count = 0;
+#pragma GCC unroll 8
+    for (int i = first; i < end; i++) {
+        listed[count] = i;
+        count += judged[i - first];
+    }
+    gap_batch hidden;
+    hidden.count = 0;
+    for (int n = 0; n < count; n++) {
+        int i = listed[n];
+        float range = ranges[i - first];
+        if (label_from_image(&job, i, range, &job.labels[i]))
+            continue;
+        hidden.points[hidden.count] = i;
+        hidden.pixels[hidden.count] = job.pixel_of_point[i];
+        hidden.ranges[hidden.count++] = range;
+        if (hidden.count == NEAREST_BATCH)
+            label_hidden(&job, &hidden);
+    }
+    label_hidden(&job, &hidden);
 }
 
 void CPU_NAME(change_labels)(device *dev, const change_labels_job *job) {

@@ -2,7 +2,10 @@
  *
  * Trees grow from the source side only. Few pixels want to switch and nearly all others lead straight
  * to the sink, so the search stays near those few, and a node is set up only once it is reached. When
- * the trees cannot grow, they are the smallest source side of a minimum cut. */
+ * the trees cannot grow, they are the smallest source side of a minimum cut.
+ *
+ * Those few are found by a bound that is kept for each pixel: what it pays now, for its label and for its
+ * unlike neighbours. It cannot gain from a label that costs as much. */
 #include "kernels/runtime/cpu.h"
 #include "kernels/graph_cut/graph_cut.h"
 
@@ -10,8 +13,12 @@ enum {
     PARENT_SOURCE = DIRECTIONS,
     PARENT_ORPHAN,
     PARENT_NONE,
-    NO_NODE = -1
+    NO_NODE = -1,
+    FEWEST_SHARED_PIXELS = 250000, /* with fewer, waking a thread costs more than it saves */
+    FLAG_GROUP = 64
 };
+
+typedef uint16_t pixel_lanes __attribute__((vector_size(DIRECTIONS * sizeof(uint16_t))));
 
 typedef struct {
     uint16_t residual[DIRECTIONS];
@@ -26,7 +33,8 @@ typedef struct {
 typedef struct {
     const graph_cut_job *job;
     int alpha;
-    int32_t *terminal;
+    int32_t *terminal; /* of the nodes that are set up */
+    uint16_t *bounds;
     node *nodes;
     uint8_t *is_ready;
     int *ready; /* the nodes that are set up */
@@ -38,17 +46,40 @@ typedef struct {
     int steps[4][DIRECTIONS]; /* to each neighbour, by `edge` */
 } solver;
 
+/* `expansion_terminal` and `expansion_edge` in one, and for most pixels without their checks. */
 static void set_up(solver *s, int pixel) {
-    int width = s->job->grid.width;
-    int x = pixel % width;
+    const graph_cut_job job = *s->job;
+    const int alpha = s->alpha;
+    int y = pixel / job.grid.width;
+    int x = pixel - y * job.grid.width;
     node *made = &s->nodes[pixel];
-    *made = (node){.parent = PARENT_NONE, .edge = (uint8_t)((x == 0) + 2 * (x == width - 1))};
-    UNROLL
-    for (int direction = 0; direction < DIRECTIONS; direction++) {
-        made->residual[direction] = (uint16_t)expansion_edge(s->job, s->alpha, x, pixel / width, direction);
-    }
+    *made = (node){.parent = PARENT_NONE, .edge = (uint8_t)((x == 0) + 2 * (x == job.grid.width - 1))};
     s->is_ready[pixel] = true;
     s->ready[s->ready_count++] = pixel;
+    if (made->edge || y == 0 || y == job.grid.height - 1) {
+        s->terminal[pixel] = expansion_terminal(&job, alpha, x, y);
+        for (int direction = 0; direction < DIRECTIONS; direction++)
+            made->residual[direction] = (uint16_t)expansion_edge(&job, alpha, x, y, direction);
+        return;
+    }
+    int own = job.labels[pixel]; /* never alpha, since no edge leads to such a pixel */
+    int gain = 2 * (job.costs[own * grid_pixels(job.grid) + pixel] -
+                    job.costs[alpha * grid_pixels(job.grid) + pixel]);
+    pixel_lanes weights;
+    pixel_lanes others;
+    UNROLL
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
+        int other = pixel + direction_dy(direction) * job.grid.width + direction_dx(direction);
+        weights[direction] = (uint16_t)edge_weight(&job, pixel, other, direction);
+        others[direction] = job.labels[other];
+    }
+    pixel_lanes capacities = (weights + (weights & (pixel_lanes)(others == (uint16_t)own))) &
+                             (pixel_lanes)(others != (uint16_t)alpha);
+    pixel_lanes pulls = 2 * weights - capacities;
+    memcpy(made->residual, &capacities, sizeof capacities);
+    for (int direction = 0; direction < DIRECTIONS; direction++)
+        gain += pulls[direction];
+    s->terminal[pixel] = gain;
 }
 
 static inline int neighbour(const solver *s, int pixel, int direction) {
@@ -184,10 +215,12 @@ static void grow(solver *s, int pixel) {
 static void drain_into_neighbours(solver *s, int pixel) {
     for (int direction = 0; direction < DIRECTIONS && s->terminal[pixel] > 0; direction++) {
         int other = neighbour(s, pixel, direction);
-        if (!s->nodes[pixel].residual[direction] || s->terminal[other] >= 0)
+        if (!s->nodes[pixel].residual[direction])
             continue;
         if (!s->is_ready[other])
             set_up(s, other);
+        if (s->terminal[other] >= 0)
+            continue;
         int flow =
             min_int(min_int(s->terminal[pixel], -s->terminal[other]), s->nodes[pixel].residual[direction]);
         push(s, pixel, direction, other, flow);
@@ -196,65 +229,133 @@ static void drain_into_neighbours(solver *s, int pixel) {
     }
 }
 
+static void plant_root(solver *s, int pixel) {
+    if (!s->is_ready[pixel])
+        set_up(s, pixel);
+    drain_into_neighbours(s, pixel);
+    if (s->terminal[pixel] > 0) {
+        s->nodes[pixel].parent = PARENT_SOURCE;
+        activate(s, pixel);
+    }
+}
+
+/* From bytes of 0 or 1 to bits. */
+static inline uint64_t pack_flags(const uint8_t bytes[FLAG_GROUP]) {
+    uint64_t words[FLAG_GROUP / 8];
+    memcpy(words, bytes, sizeof words);
+    uint64_t any = 0;
+    for (size_t n = 0; n < FLAG_GROUP / 8; n++)
+        any |= words[n];
+    uint64_t flags = 0;
+    for (size_t n = 0; any && n < FLAG_GROUP / 8; n++)
+        flags |= words[n] * 0x0102040810204080U >> 56 << 8 * n;
+    return flags;
+}
+
 static void plant_roots(solver *s) {
-    enum {
-        GROUP = 16
-    };
     int pixels = grid_pixels(s->job->grid);
-    for (int first = 0; first < pixels; first += GROUP) {
-        int end = min_int(first + GROUP, pixels);
-        int most = 0;
-        for (int pixel = first; pixel < end; pixel++)
-            most = max_int(most, s->terminal[pixel]);
-        for (int pixel = first; most > 0 && pixel < end; pixel++) {
-            if (s->terminal[pixel] <= 0)
-                continue;
-            set_up(s, pixel);
-            drain_into_neighbours(s, pixel);
-            if (s->terminal[pixel] > 0) {
-                s->nodes[pixel].parent = PARENT_SOURCE;
-                activate(s, pixel);
-            }
+    const uint16_t *costs = s->job->costs + (ptrdiff_t)s->alpha * pixels;
+    const uint16_t *bounds = s->bounds;
+    const uint8_t *labels = s->job->labels;
+    const uint8_t alpha = (uint8_t)s->alpha;
+    for (int first = 0; first < pixels; first += CPU_CHUNK) {
+        int count = min_int(CPU_CHUNK, pixels - first);
+        uint8_t may_gain[CPU_CHUNK + FLAG_GROUP];
+        VECTORIZE
+        for (int n = 0; n < count; n++)
+            may_gain[n] = (labels[first + n] != alpha) &
+                          ((costs[first + n] < bounds[first + n]) | (bounds[first + n] == UINT16_MAX));
+        memset(may_gain + count, 0, FLAG_GROUP);
+        for (int group = 0; group < count; group += FLAG_GROUP)
+            for (uint64_t flags = pack_flags(may_gain + group); flags; flags &= flags - 1)
+                plant_root(s, first + group + __builtin_ctzll(flags));
+    }
+}
+
+static inline uint16_t add_up_to_most(uint16_t a, uint16_t b) {
+    uint16_t room = (uint16_t)~a;
+    return (uint16_t)(a + (b < room ? b : room));
+}
+
+/* Sets a pixel's bound from its label. If it has `switched`, its neighbours' may have to rise. */
+static void set_bound(const graph_cut_job *job, int x, int y, bool has_switched, uint16_t *bounds) {
+    int pixel = y * job->grid.width + x;
+    uint16_t bound = job->costs[job->labels[pixel] * grid_pixels(job->grid) + pixel];
+    UNROLL
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
+        int other = grid_neighbour(job->grid, x, y, direction);
+        if (other < 0 || job->labels[other] == job->labels[pixel])
+            continue;
+        uint16_t weight = (uint16_t)edge_weight(job, pixel, other, direction);
+        bound = add_up_to_most(bound, weight);
+        if (has_switched)
+            bounds[other] = add_up_to_most(bounds[other], weight);
+    }
+    bounds[pixel] = bound;
+}
+
+/* `cheapest_label` along a row, which leaves its cost as the bound. */
+static void start_row(graph_cut_job job, int y, uint16_t *bounds) {
+    int first = y * job.grid.width;
+    memset(job.labels + first, 0, (size_t)job.grid.width);
+    memcpy(bounds + first, job.costs + first, sizeof *bounds * (size_t)job.grid.width);
+    for (int label = 1; label < job.label_count; label++) {
+        const uint16_t *costs = job.costs + (ptrdiff_t)label * grid_pixels(job.grid);
+        VECTORIZE
+        for (int pixel = first; pixel < first + job.grid.width; pixel++) {
+            uint16_t cost = costs[pixel];
+            uint16_t least = bounds[pixel];
+            uint8_t held = job.labels[pixel];
+            job.labels[pixel] = cost < least ? (uint8_t)label : held;
+            bounds[pixel] = cost < least ? cost : least;
         }
     }
 }
 
-/* `expansion_terminal` along a row. Away from the grid's border it needs no checks, and vectorizes. */
-static void find_terminals(graph_cut_job job, int alpha, int y, int32_t *terminal) {
-    int width = job.grid.width;
-    int pixels = grid_pixels(job.grid);
-    bool inner = y > 0 && y < job.grid.height - 1 && width > 2;
-    for (int x = 0; x < width; x += inner ? width - 1 : 1)
-        terminal[y * width + x] = expansion_terminal(&job, alpha, x, y);
-    if (!inner)
-        return;
-    int first = y * width + 1;
-    int end = first + width - 2;
-    VECTORIZE
-    for (int pixel = first; pixel < end; pixel++) {
-        int gain = -2 * job.costs[(ptrdiff_t)alpha * pixels + pixel];
-        UNROLL
-        for (int direction = 0; direction < DIRECTIONS; direction++) {
-            int other = pixel + direction_dy(direction) * width + direction_dx(direction);
-            gain += expansion_pull(edge_weight(&job, pixel, other, direction), job.labels[pixel],
-                                   job.labels[other], alpha);
-        }
-        terminal[pixel] = job.labels[pixel] == alpha ? 0 : gain;
-    }
-    for (int label = 0; label < job.label_count; label++) {
-        const uint16_t *costs = job.costs + (ptrdiff_t)label * pixels;
-        int factor = label == alpha ? 0 : 2;
+/* Whether a run of pixels and all their neighbours have one label, as most runs do. */
+static inline bool is_uniform(const graph_cut_job *job, int y, int first) {
+    uint8_t differences = 0;
+    const uint8_t label = job->labels[first];
+    const uint8_t *own = job->labels + first - 1;
+    const uint8_t *above = y > 0 ? own - job->grid.width : own;
+    const uint8_t *below = y + 1 < job->grid.height ? own + job->grid.width : own;
+    for (int n = 0; n < FLAG_GROUP; n++)
+        differences |= (uint8_t)((above[n] ^ label) | (own[n] ^ label) | (below[n] ^ label) |
+                                 (above[n + 2] ^ label) | (own[n + 2] ^ label) | (below[n + 2] ^ label));
+    return !differences;
+}
+
+static inline void bound_run(graph_cut_job job, int y, int first, int count, uint16_t *bounds) {
+    UNROLL
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
+        if (y + direction_dy(direction) < 0 || y + direction_dy(direction) >= job.grid.height)
+            continue;
+        int other = first + direction_dy(direction) * job.grid.width + direction_dx(direction);
+        const uint16_t *weights = &job.weights[(direction & 3) * grid_pixels(job.grid) +
+                                               (direction < FORWARD_DIRECTIONS ? first : other)];
         VECTORIZE
-        for (int pixel = first; pixel < end; pixel++)
-            terminal[pixel] += (job.labels[pixel] == label) * factor * costs[pixel];
+        for (int n = 0; n < count; n++) {
+            uint16_t unlike = job.labels[first + n] != job.labels[other + n] ? UINT16_MAX : 0;
+            bounds[first + n] = add_up_to_most(bounds[first + n], weights[n] & unlike);
+        }
     }
+}
+
+/* `set_bound` along a row. Between its two ends it needs no checks, and vectorizes. */
+static void bound_row(graph_cut_job job, int y, uint16_t *bounds) {
+    int width = job.grid.width;
+    int x = 1;
+    for (; x + FLAG_GROUP < width; x += FLAG_GROUP)
+        if (!is_uniform(&job, y, y * width + x))
+            bound_run(job, y, y * width + x, FLAG_GROUP, bounds);
+    if (x + 1 < width)
+        bound_run(job, y, y * width + x, width - 1 - x, bounds);
+    set_bound(&job, 0, y, false, bounds);
+    set_bound(&job, width - 1, y, false, bounds);
 }
 
 /* Says whether the move changed anything. */
-static bool expand(const device *dev, const graph_cut_job *job, solver *s, int alpha) {
-#pragma omp parallel for num_threads(dev->threads) schedule(static)
-    for (int y = 0; y < job->grid.height; y++)
-        find_terminals(*job, alpha, y, s->terminal);
+static bool expand(const graph_cut_job *job, solver *s, int alpha) {
     s->alpha = alpha;
     s->ready_count = 0;
     s->augmentations = 0;
@@ -276,6 +377,9 @@ static bool expand(const device *dev, const graph_cut_job *job, solver *s, int a
             changed = true;
         }
     }
+    for (const int *pixel = s->ready; changed && pixel < s->ready + s->ready_count; pixel++)
+        if (s->nodes[*pixel].parent != PARENT_NONE)
+            set_bound(job, *pixel % job->grid.width, *pixel / job->grid.width, true, s->bounds);
     return changed;
 }
 
@@ -283,6 +387,7 @@ void CPU_NAME(graph_cut)(device *dev, const graph_cut_job *job) {
     int pixels = grid_pixels(job->grid);
     solver s = {.job = job,
                 .terminal = DEVICE_SCRATCH(dev, 0, int32_t, pixels),
+                .bounds = DEVICE_SCRATCH(dev, 2, uint16_t, pixels),
                 .is_ready = DEVICE_SCRATCH(dev, 1, uint8_t, pixels),
                 .ready = DEVICE_SCRATCH(dev, 3, int, pixels),
                 .orphans = DEVICE_SCRATCH(dev, 4, int, pixels),
@@ -298,9 +403,16 @@ void CPU_NAME(graph_cut)(device *dev, const graph_cut_job *job) {
             s.steps[edge][direction] = direction_dy(direction) * width + (crosses ? dx * (1 - width) : dx);
         }
     memset(s.is_ready, 0, (size_t)pixels);
-#pragma omp parallel for num_threads(dev->threads) schedule(static)
-    for (int pixel = 0; pixel < pixels; pixel++)
-        job->labels[pixel] = cheapest_label(job, pixel);
+#pragma omp parallel num_threads(dev->threads) if (pixels > FEWEST_SHARED_PIXELS)
+    {
+#pragma omp for schedule(static)
+        for (int y = 0; y < job->grid.height; y++)
+            start_row(*job, y, s.bounds);
+#pragma omp for schedule(static) nowait
+        for (int y = 0; y < job->grid.height; y++)
+            bound_row(*job, y, s.bounds);
+    }
+
     for (int alpha = 0, stable = 0; stable < job->label_count; alpha = (alpha + 1) % job->label_count)
-        stable = expand(dev, job, &s, alpha) ? 1 : stable + 1;
+        stable = expansion_stable_moves(job, stable, expand(job, &s, alpha));
 }

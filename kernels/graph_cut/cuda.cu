@@ -153,7 +153,7 @@ ON_DEVICE void advance(const graph_cut_job *job, cut_state *state, int phase) {
     if (phase == PHASE_REACH && changed)
         next = PHASE_REACH;
     if (phase == PHASE_SWITCH) {
-        state->stable_moves = changed ? 1 : state->stable_moves + 1;
+        state->stable_moves = expansion_stable_moves(job, state->stable_moves, changed);
         state->alpha = (state->alpha + 1) % job->label_count;
         next = state->stable_moves < job->label_count ? PHASE_BUILD : PHASE_DONE;
     }

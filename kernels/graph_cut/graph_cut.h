@@ -48,9 +48,10 @@ PORTABLE int grid_pixels(pixel_grid grid) {
 
 /* The pixel at x, y, where x may be up to a width outside; -1 if there is none. */
 PORTABLE int grid_pixel(pixel_grid grid, int x, int y) {
-    if (grid.wraps)
-        x += x < 0 ? grid.width : x >= grid.width ? -grid.width : 0;
-    return x >= 0 && x < grid.width && y >= 0 && y < grid.height ? y * grid.width + x : -1;
+    int turn = grid.wraps * grid.width;
+    x += (x < 0 ? turn : 0) - (x >= grid.width ? turn : 0);
+    bool is_inside = ((unsigned)x < (unsigned)grid.width) & ((unsigned)y < (unsigned)grid.height);
+    return is_inside ? y * grid.width + x : -1;
 }
 
 PORTABLE int grid_neighbour(pixel_grid grid, int x, int y, int direction) {
@@ -68,6 +69,11 @@ PORTABLE uint8_t cheapest_label(const graph_cut_job *job, int pixel) {
     for (int label = 1; label < job->label_count; label++)
         best = job->costs[label * pixels + pixel] < job->costs[best * pixels + pixel] ? label : best;
     return (uint8_t)best;
+}
+
+/* Counts the labels that no move can improve on. With two, one move to each reaches the minimum. */
+PORTABLE int expansion_stable_moves(const graph_cut_job *job, int before, bool has_changed) {
+    return has_changed && job->label_count > 2 ? 1 : before + 1;
 }
 
 /* The graph of a move to label alpha, with energies doubled. The source side switches. An edge between

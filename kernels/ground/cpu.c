@@ -1,12 +1,21 @@
 #include "kernels/runtime/cpu.h"
 #include "kernels/ground/ground.h"
 
+/* Points off the grid go to cell 0, in the empty rim, so that no loop over points needs a branch. */
+enum {
+    NO_CELL = 0,
+    LANES = 8
+};
+
+typedef float float_lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));
+typedef int32_t mask_lanes __attribute__((vector_size(LANES * sizeof(int32_t))));
+
 /* Leaves each point's level z in its `height`. */
 static void locate_points(scan_view scan, int side, int *cells, int first, int end) {
     VECTORIZE
     for (int i = first; i < end; i++) {
         vec3 level = scan_level_point(&scan, i);
-        cells[i] = ground_cell_of(side, level);
+        cells[i] = max_int(ground_cell_of(side, level), NO_CELL);
         scan.height[i] = level.z;
     }
 }
@@ -15,36 +24,122 @@ static void find_lows(ground_grid grid, const int *cells, const float *z, int co
     for (int cell = 0; cell < grid.side * grid.side; cell++)
         grid.low[cell] = FAR_AWAY;
     memset(grid.upright, 0, (size_t)grid.side * (size_t)grid.side);
-    /* Neighbouring returns share a cell; four distant streams keep their updates from queueing. */
-    int quarter = count / 4;
-    for (int n = 0; n < count; n++) {
-        int i = n < 4 * quarter ? (n & 3) * quarter + (n >> 2) : n;
-        if (cells[i] >= 0)
+    /* Neighbouring returns share a cell; distant streams keep their updates from queueing. */
+    ptrdiff_t length = count / LANES;
+    for (ptrdiff_t n = 0; n < length; n++) {
+        UNROLL
+        for (ptrdiff_t stream = 0; stream < LANES; stream++) {
+            ptrdiff_t i = stream * length + n;
             grid.low[cells[i]] = min_float(grid.low[cells[i]], z[i]);
+        }
+    }
+    for (ptrdiff_t i = LANES * length; i < count; i++)
+        grid.low[cells[i]] = min_float(grid.low[cells[i]], z[i]);
+    grid.low[NO_CELL] = FAR_AWAY;
+    grid.base[NO_CELL] = grid.skin[NO_CELL] = 0;
+}
+
+static void mark_upright(ground_grid grid, const int *cells, const float *z, int count) {
+    float lows[CPU_CHUNK];
+    int marked[CPU_CHUNK];
+    int unused = omp_get_thread_num() * 64 % (GROUND_RIM * grid.side); /* a line of the rim for each thread */
+    look_up_floats(grid.low, cells, count, lows);
+    for (int n = 0; n < count; n++)
+        marked[n] = ground_stands_up(z[n], lows[n]) ? cells[n] : unused;
+#pragma GCC unroll 8
+    for (int n = 0; n < count; n++)
+        __atomic_store_n(&grid.upright[marked[n]], 1, __ATOMIC_RELAXED);
+}
+
+/* How many lanes of a sum of masks are set, among the first few. */
+static inline int count_lanes(const mask_lanes *sums, int used) {
+    int count = 0;
+    for (int lane = 0; lane < used; lane++)
+        count -= (*sums)[lane];
+    return count;
+}
+
+static inline void allowed_rises(int reach, int dy, float spacing, float_lanes *allowed) {
+    UNROLL
+    for (int lane = 0; lane < LANES; lane++) {
+        (*allowed)[lane] = ground_allowed_rise(lane - reach, dy, spacing);
     }
 }
 
-static void mark_upright(ground_grid grid, const int *cells, const float *z, int first, int end) {
-    for (int i = first; i < end; i++)
-        if (cells[i] >= 0 && ground_stands_up(z[i], grid.low[cells[i]]) &&
-            !__atomic_load_n(&grid.upright[cells[i]], __ATOMIC_RELAXED))
-            __atomic_store_n(&grid.upright[cells[i]], 1, __ATOMIC_RELAXED);
+/* `ground_floor` of a flat cell, a row of neighbours at a time. The lanes to spare read within the rim, or at
+ * the end of a row into the next. */
+static inline float flat_cell_floor(const ground_grid *grid, int x, int y) {
+    const int cell = y * grid->side + x;
+    const float low = grid->low[cell];
+    mask_lanes lower = {0};
+    mask_lanes level = {0};
+    mask_lanes filled = {0};
+    float_lanes allowed;
+    UNROLL
+    for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
+        int first = cell + dy * grid->side - GROUND_CELL_REACH;
+        float_lanes others = *(const float_lanes *)&grid->low[first];
+        mask_lanes upright;
+        for (int lane = 0; lane < LANES; lane++)
+            upright[lane] = grid->upright[first + lane];
+        allowed_rises(GROUND_CELL_REACH, dy, GROUND_CELL, &allowed);
+        float_lanes rise = low - others;
+        lower += rise > allowed;
+        level +=
+            ((float_lanes)((mask_lanes)rise & INT32_MAX) <= allowed - 0.5F * GROUND_STEP) & (upright == 0);
+        filled += others < FAR_AWAY;
+    }
+    const int across = 2 * GROUND_CELL_REACH + 1;
+    if (!ground_counts_as_shared(count_lanes(&lower, across), count_lanes(&level, across),
+                                 count_lanes(&filled, across)))
+        return FAR_AWAY;
+    int blocks = grid->side / GROUND_BLOCK;
+    const float *block = &grid->block_low[y / GROUND_BLOCK * blocks + x / GROUND_BLOCK - GROUND_BLOCK_REACH];
+    lower = (mask_lanes){0};
+    UNROLL
+    for (int dy = -GROUND_BLOCK_REACH; dy <= GROUND_BLOCK_REACH; dy++) {
+        allowed_rises(GROUND_BLOCK_REACH, dy, GROUND_CELL * GROUND_BLOCK, &allowed);
+        lower += (low - GROUND_SLOPE) - *(const float_lanes *)&block[dy * blocks] > allowed;
+    }
+    return count_lanes(&lower, 2 * GROUND_BLOCK_REACH + 1) >= GROUND_PERCH_BLOCKS ? FAR_AWAY : low;
+}
+
+/* Skips the empty stretches of a row, which are most of it. */
+static inline int next_filled(const ground_grid *grid, int row, int x) {
+    const float *low = &grid->low[row * grid->side];
+    for (; x < grid->side - GROUND_RIM; x++) {
+        if (x % GROUND_BLOCK == 0 &&
+            grid->block_low[row / GROUND_BLOCK * (grid->side / GROUND_BLOCK) + x / GROUND_BLOCK] == FAR_AWAY)
+            x += GROUND_BLOCK - 1;
+        else if (low[x] < FAR_AWAY)
+            return x;
+    }
+    return -1;
 }
 
 static void find_floors(ground_grid grid, int row) {
-    for (int cell = row * grid.side; cell < (row + 1) * grid.side; cell++)
-        grid.floor[cell] = ground_floor(&grid, cell);
+    float *floors = &grid.floor[row * grid.side];
+    for (int x = 0; x < grid.side; x++)
+        floors[x] = FAR_AWAY;
+    for (int x = GROUND_RIM - 1; (x = next_filled(&grid, row, x + 1)) >= 0;)
+        if (!grid.upright[row * grid.side + x])
+            floors[x] = flat_cell_floor(&grid, x, row);
 }
 
 static void settle_row(ground_grid grid, int row) {
-    for (int cell = row * grid.side; cell < (row + 1) * grid.side; cell++)
-        if (grid.low[cell] < FAR_AWAY)
-            ground_settle(&grid, cell);
+    for (int x = GROUND_RIM - 1; (x = next_filled(&grid, row, x + 1)) >= 0;)
+        ground_settle(&grid, row * grid.side + x);
 }
 
-static void label_points(ground_grid grid, scan_view scan, const int *cells, int first, int end) {
-    for (int i = first; i < end; i++)
-        ground_label(&grid, &scan, i, cells[i], scan.height[i]);
+static void label_points(ground_grid grid, scan_view scan, const int *cells, int first, int count) {
+    float bases[CPU_CHUNK];
+    float skins[CPU_CHUNK];
+    look_up_floats(grid.base, cells + first, count, bases);
+    look_up_floats(grid.skin, cells + first, count, skins);
+    VECTORIZE
+    for (int n = 0; n < count; n++)
+        ground_store_label(&scan, first + n, cells[first + n] != NO_CELL, scan.height[first + n] - bases[n],
+                           skins[n]);
 }
 
 void CPU_NAME(ground)(device *dev, const ground_job *job) {
@@ -66,7 +161,7 @@ void CPU_NAME(ground)(device *dev, const ground_job *job) {
             grid.block_low[block] = ground_block_low(&grid, block);
 #pragma omp for schedule(static)
         for (int first = 0; first < scan.count; first += CPU_CHUNK)
-            mark_upright(grid, cells, scan.height, first, min_int(first + CPU_CHUNK, scan.count));
+            mark_upright(grid, cells + first, scan.height + first, min_int(CPU_CHUNK, scan.count - first));
 #pragma omp for schedule(dynamic, 8)
         for (int row = 0; row < grid.side; row++)
             find_floors(grid, row);
@@ -75,6 +170,6 @@ void CPU_NAME(ground)(device *dev, const ground_job *job) {
             settle_row(grid, row);
 #pragma omp for schedule(static)
         for (int first = 0; first < scan.count; first += CPU_CHUNK)
-            label_points(grid, scan, cells, first, min_int(first + CPU_CHUNK, scan.count));
+            label_points(grid, scan, cells, first, min_int(CPU_CHUNK, scan.count - first));
     }
 }

@@ -15,9 +15,10 @@
 #define GROUND_SKIN 0.1F     /* at the foot of an object, points this low are ground */
 
 enum {
-    GROUND_BLOCK = 4,       /* cells along a block, the unit of the wider look around */
-    GROUND_CELL_REACH = 2,  /* cells looked at on each side */
-    GROUND_BLOCK_REACH = 3, /* blocks looked at on each side */
+    GROUND_BLOCK = 4,        /* cells along a block, the unit of the wider look around */
+    GROUND_CELL_REACH = 2,   /* cells looked at on each side */
+    GROUND_BLOCK_REACH = 3,  /* blocks looked at on each side */
+    GROUND_PERCH_BLOCKS = 5, /* that must lie well below a cell, for it to be no ground */
     GROUND_RIM = GROUND_BLOCK * GROUND_BLOCK_REACH /* cells left empty, so no look needs a bounds check */
 };
 
@@ -43,7 +44,8 @@ static inline ground_grid ground_grid_reserve(device *dev, const ground_job *job
     int cells = grid.side * grid.side;
     grid.low = DEVICE_SCRATCH(dev, 0, float, cells);
     grid.upright = DEVICE_SCRATCH(dev, 1, uint8_t, cells);
-    grid.block_low = DEVICE_SCRATCH(dev, 2, float, cells / (GROUND_BLOCK * GROUND_BLOCK));
+    grid.block_low = DEVICE_SCRATCH(
+        dev, 2, float, cells / (GROUND_BLOCK * GROUND_BLOCK) + 1); /* a vector may read one more */
     grid.floor = DEVICE_SCRATCH(dev, 3, float, cells);
     grid.base = DEVICE_SCRATCH(dev, 4, float, cells);
     grid.skin = DEVICE_SCRATCH(dev, 5, float, cells);
@@ -94,7 +96,11 @@ PORTABLE bool ground_is_perched(const ground_grid *grid, int cell) {
             lower += low - block[dy * blocks + dx] > ground_allowed_rise(dx, dy, GROUND_CELL * GROUND_BLOCK);
         }
     }
-    return lower >= 5;
+    return lower >= GROUND_PERCH_BLOCKS;
+}
+
+PORTABLE bool ground_counts_as_shared(int lower, int level, int filled) {
+    return lower < 3 && level >= 2 && 5 * level >= 2 * filled;
 }
 
 /* Ground is shared with the cells around it. This is false for a bump, a pit, and the fringe of a bush. */
@@ -114,7 +120,7 @@ PORTABLE bool ground_is_shared(const ground_grid *grid, int cell) {
             filled += grid->low[other] < FAR_AWAY;
         }
     }
-    return lower < 3 && level >= 2 && 5 * level >= 2 * filled;
+    return ground_counts_as_shared(lower, level, filled);
 }
 
 PORTABLE float ground_floor(const ground_grid *grid, int cell) {
@@ -156,10 +162,14 @@ PORTABLE void ground_settle(const ground_grid *grid, int cell) {
     grid->skin[cell] = -FAR_AWAY;
 }
 
+PORTABLE void ground_store_label(const scan_view *scan, int i, bool is_on_grid, float height, float skin) {
+    scan->height[i] = is_on_grid ? height : 0;
+    scan->kind[i] = (uint8_t)(is_on_grid ? POINT_GROUND + (height > skin) : POINT_IGNORED);
+}
+
 PORTABLE void ground_label(const ground_grid *grid, const scan_view *scan, int i, int cell, float z) {
-    float height = cell < 0 ? 0 : z - grid->base[cell];
-    scan->height[i] = height;
-    scan->kind[i] = (uint8_t)(cell < 0 ? POINT_IGNORED : POINT_GROUND + (height > grid->skin[cell]));
+    ground_store_label(scan, i, cell >= 0, cell < 0 ? 0 : z - grid->base[cell],
+                       cell < 0 ? 0 : grid->skin[cell]);
 }
 
 #endif

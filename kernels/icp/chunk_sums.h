@@ -4,20 +4,20 @@
 
 #include "kernels/icp/icp.h"
 
-typedef float icp_lanes __attribute__((vector_size(ICP_LANES * sizeof(float))));
+typedef float icp_lanes __attribute__((vector_size(ICP_LANES * sizeof(float)), may_alias));
 
 /* Unused entries must be zero. */
 typedef struct {
-    icp_lanes terms[ICP_TERMS][ICP_CHUNK / ICP_LANES];
-    icp_lanes weights[ICP_CHUNK / ICP_LANES];
+    _Alignas(icp_lanes) float terms[ICP_TERMS][ICP_CHUNK];
+    float weights[ICP_CHUNK];
 } icp_chunk;
 
-PORTABLE void icp_chunk_set(icp_chunk *chunk, unsigned n, const float terms[ICP_TERMS], float weight) {
+PORTABLE void icp_chunk_set(icp_chunk *chunk, int n, const float terms[ICP_TERMS], float weight) {
     UNROLL
     for (int k = 0; k < ICP_TERMS; k++) {
-        chunk->terms[k][n / ICP_LANES][n % ICP_LANES] = terms[k];
+        chunk->terms[k][n] = terms[k];
     }
-    chunk->weights[n / ICP_LANES][n % ICP_LANES] = weight;
+    chunk->weights[n] = weight;
 }
 
 static inline icp_partial icp_chunk_sum(const icp_chunk *chunk) {
@@ -26,8 +26,9 @@ static inline icp_partial icp_chunk_sum(const icp_chunk *chunk) {
     for (int row = 0; row < ICP_TERMS; row++)
         for (int column = row; column < ICP_TERMS; column++, k++) {
             icp_lanes sum = {0};
-            for (int group = 0; group < ICP_CHUNK / ICP_LANES; group++)
-                sum += chunk->weights[group] * chunk->terms[row][group] * chunk->terms[column][group];
+            for (int n = 0; n < ICP_CHUNK; n += ICP_LANES)
+                sum += *(const icp_lanes *)&chunk->weights[n] * *(const icp_lanes *)&chunk->terms[row][n] *
+                       *(const icp_lanes *)&chunk->terms[column][n];
             partial.sums[k] =
                 ((sum[0] + sum[4]) + (sum[2] + sum[6])) + ((sum[1] + sum[5]) + (sum[3] + sum[7]));
         }

@@ -1,22 +1,91 @@
 #include "kernels/runtime/cpu.h"
 #include "kernels/icp/chunk_sums.h"
+#include "kernels/map_grid/nearest_batch.h"
 
-static icp_partial sum_chunk(const icp_job *job, const hypothesis *pose, int iteration, const sample *samples,
-                             icp_pairing *pairings, int count) {
+_Static_assert((int)ICP_CHUNK <= (int)NEAREST_BATCH, "a chunk is searched as one batch");
+
+/* A chunk's samples and pairings lie field by field, so that all but the search vectorizes. */
+typedef struct {
+    float x[ICP_CHUNK], y[ICP_CHUNK], z[ICP_CHUNK];
+} vec3_chunk;
+
+typedef struct {
+    vec3_chunk at;
+    bool is_ground[ICP_CHUNK];
+} sample_chunk;
+
+typedef struct {
+    vec3_chunk asked_at, normal;
+    float trust[ICP_CHUNK], residual[ICP_CHUNK];
+} pairing_chunk;
+
+PORTABLE vec3 vec3_at(const vec3_chunk *chunk, int n) {
+    return vec3_make(chunk->x[n], chunk->y[n], chunk->z[n]);
+}
+
+PORTABLE void vec3_put(vec3_chunk *chunk, int n, vec3 value) {
+    chunk->x[n] = value.x;
+    chunk->y[n] = value.y;
+    chunk->z[n] = value.z;
+}
+
+PORTABLE icp_pairing pairing_at(const pairing_chunk *chunk, int n) {
+    return (icp_pairing){vec3_at(&chunk->asked_at, n), chunk->trust[n], vec3_at(&chunk->normal, n),
+                         chunk->residual[n]};
+}
+
+static void pair_again(icp_job job, vec3 sensor, float scale, const sample_chunk *samples,
+                       const vec3_chunk *arms, const int *stale, int count, pairing_chunk *pairings) {
+    nearest_batch nearest;
+    nearest.count = 0;
+    for (const int *n = stale; n < stale + count; n++)
+        nearest_batch_add(&nearest, vec3_add(vec3_at(arms, *n), sensor),
+                          icp_radius(&job, samples->is_ground[*n], scale));
+    nearest_batch_search(job.window, LAYER_SURFELS, 0, &nearest);
+    for (int k = 0; k < count; k++) {
+        int n = stale[k];
+        icp_pairing found = icp_pair_weighted(&job, nearest.matches[k], nearest.queries[k], vec3_at(arms, n),
+                                              samples->is_ground[n]);
+        vec3_put(&pairings->asked_at, n, found.asked_at);
+        vec3_put(&pairings->normal, n, found.normal);
+        pairings->trust[n] = found.trust;
+        pairings->residual[n] = found.residual;
+    }
+}
+
+static icp_partial sum_chunk(const icp_job *job, const hypothesis *pose, int iteration,
+                             const sample_chunk *samples, pairing_chunk *pairings, int count) {
     const motion placed = hypothesis_motion(pose);
-    const icp_job own = *job;
     float scale = icp_scale(job, iteration);
+    if (iteration == 0)
+        memset(pairings, 0, sizeof *pairings);
+    vec3_chunk arms;
+    int is_stale[ICP_CHUNK];
+    VECTORIZE
+    for (int n = 0; n < count; n++) {
+        vec3 arm = rotate(placed.r, vec3_at(&samples->at, n));
+        icp_pairing pairing = pairing_at(pairings, n);
+        vec3_put(&arms, n, arm);
+        is_stale[n] = (iteration == 0) | icp_pairing_is_stale(&pairing, vec3_add(arm, placed.t), scale);
+    }
+    int stale[ICP_CHUNK];
+    int stale_count = 0;
+    for (int n = 0; n < count; n++) {
+        stale[stale_count] = n;
+        stale_count += is_stale[n];
+    }
+    if (stale_count)
+        pair_again(*job, placed.t, scale, samples, &arms, stale, stale_count, pairings);
     icp_chunk chunk;
     if (count < ICP_CHUNK)
         memset(&chunk, 0, sizeof chunk);
+    VECTORIZE
     for (int n = 0; n < count; n++) {
-        vec3 arm = rotate(placed.r, samples[n].at);
-        vec3 at = vec3_add(arm, placed.t);
-        if (iteration == 0 || icp_pairing_is_stale(&pairings[n], at, scale))
-            pairings[n] = icp_pair(&own, at, arm, samples[n].is_ground, scale);
         float terms[ICP_TERMS];
-        float weight = icp_terms(&pairings[n], at, arm, scale, terms);
-        icp_chunk_set(&chunk, (unsigned)n, terms, weight);
+        icp_pairing pairing = pairing_at(pairings, n);
+        float weight =
+            icp_terms(&pairing, vec3_add(vec3_at(&arms, n), placed.t), vec3_at(&arms, n), scale, terms);
+        icp_chunk_set(&chunk, n, terms, weight);
     }
     return icp_chunk_sum(&chunk);
 }
@@ -39,24 +108,27 @@ static bool step_all(const icp_job *job, int iteration, const icp_partial *parti
 void CPU_NAME(icp)(device *dev, const icp_job *job) {
     int count = sample_count(job->samples, job->sample_limit);
     int chunks = divide_up(count, ICP_CHUNK);
-    sample *samples = DEVICE_SCRATCH(dev, 3, sample, job->sample_limit);
-    icp_pairing *pairings = DEVICE_SCRATCH(dev, 0, icp_pairing, job->hypothesis_count * job->sample_limit);
-    icp_partial *partials =
-        DEVICE_SCRATCH(dev, 2, icp_partial, job->hypothesis_count * divide_up(job->sample_limit, ICP_CHUNK));
+    int most_chunks = divide_up(job->sample_limit, ICP_CHUNK);
+    sample_chunk *samples = DEVICE_SCRATCH(dev, 3, sample_chunk, most_chunks);
+    pairing_chunk *pairings = DEVICE_SCRATCH(dev, 0, pairing_chunk, job->hypothesis_count * most_chunks);
+    icp_partial *partials = DEVICE_SCRATCH(dev, 2, icp_partial, job->hypothesis_count * most_chunks);
     if (dev->fault)
         return;
-    for (int n = 0; n < count; n++)
-        samples[n] = sample_pick(job->samples, job->sample_limit, n);
+    for (int n = 0; n < count; n++) {
+        sample picked = sample_pick(job->samples, job->sample_limit, n);
+        vec3_put(&samples[n / ICP_CHUNK].at, n % ICP_CHUNK, picked.at);
+        samples[n / ICP_CHUNK].is_ground[n % ICP_CHUNK] = picked.is_ground;
+    }
     bool running = true;
 #pragma omp parallel num_threads(dev->threads)
     for (int iteration = 0; iteration < job->max_iterations && running; iteration++) {
-#pragma omp for schedule(static, 1)
+#pragma omp for schedule(dynamic)
         for (int task = 0; task < job->hypothesis_count * chunks; task++) {
             int h = task / chunks;
             int first = task % chunks * ICP_CHUNK;
             if (icp_is_running(&job->hypotheses[h], iteration))
-                partials[task] = sum_chunk(job, &job->hypotheses[h], iteration, samples + first,
-                                           &pairings[h * count + first], min_int(ICP_CHUNK, count - first));
+                partials[task] = sum_chunk(job, &job->hypotheses[h], iteration, &samples[task % chunks],
+                                           &pairings[task], min_int(ICP_CHUNK, count - first));
         }
 #pragma omp single
         running = step_all(job, iteration, partials, chunks);

@@ -75,9 +75,12 @@ PORTABLE icp_pairing icp_pair_with(map_match match, vec3 at, bool is_ground) {
     return pairing;
 }
 
-PORTABLE icp_pairing icp_pair(const icp_job *job, vec3 at, vec3 arm, bool is_ground, float scale) {
-    float radius = is_ground && job->window.is_sparse ? ICP_RING_GAP : clamp_float(2.5F * scale, 0.5F, 1.25F);
-    map_match match = map_nearest(job->window, LAYER_SURFELS, at, radius, 0);
+PORTABLE float icp_radius(const icp_job *job, bool is_ground, float scale) {
+    return is_ground && job->window.is_sparse ? ICP_RING_GAP : clamp_float(2.5F * scale, 0.5F, 1.25F);
+}
+
+PORTABLE icp_pairing icp_pair_weighted(const icp_job *job, map_match match, vec3 at, vec3 arm,
+                                       bool is_ground) {
     icp_pairing pairing = icp_pair_with(match, at, is_ground);
     if (match.point && point_shape(match.point) == SHAPE_POLE)
         pairing.trust *= 1 + job->pole_bonus;
@@ -86,6 +89,11 @@ PORTABLE icp_pairing icp_pair(const icp_job *job, vec3 at, vec3 arm, bool is_gro
     if (is_ground && job->window.is_sparse)
         pairing.trust *= 1 + min_float(vec3_dot(arm, arm) / square(ICP_LEVER), 9);
     return pairing;
+}
+
+PORTABLE icp_pairing icp_pair(const icp_job *job, vec3 at, vec3 arm, bool is_ground, float scale) {
+    map_match match = map_nearest(job->window, LAYER_SURFELS, at, icp_radius(job, is_ground, scale), 0);
+    return icp_pair_weighted(job, match, at, arm, is_ground);
 }
 
 /* A sample that has hardly moved keeps its partner. */

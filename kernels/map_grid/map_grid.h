@@ -145,13 +145,17 @@ PORTABLE bool window_covers(map_window window, vec3 p) {
            p.z - tile->corner.z <= 0.01F * (float)tile->ceiling[index];
 }
 
+PORTABLE float tile_ground(const map_tile *tile, int index) {
+    return tile->corner.z + 0.01F * (float)tile->ground[index];
+}
+
 /* The height of p above the map's ground, or FAR_AWAY where it has none. */
 PORTABLE float window_height(map_window window, vec3 p) {
     int index = 0;
     const map_tile *tile = window_raster_at(window, p, &index);
     if (!tile || tile->ground[index] == RASTER_UNKNOWN)
         return FAR_AWAY;
-    return p.z - tile->corner.z - 0.01F * (float)tile->ground[index];
+    return p.z - tile_ground(tile, index);
 }
 
 #endif

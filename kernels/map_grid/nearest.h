@@ -52,32 +52,41 @@ PORTABLE float column_gap(float coordinate, int column) {
     return max_float(max_float((float)column - coordinate, coordinate - (float)(column + 1)), 0);
 }
 
-/* The nearest point within `radius`. If the query's own column has one within `enough`, the search
- * ends with it; 0 keeps the answer exact. */
-PORTABLE map_match map_nearest(map_window window, map_layer_id id, vec3 query, float radius, float enough) {
-    const float first_reach = id == LAYER_SURFELS ? 0.25F : 0.1F; /* most queries lie on a surface */
-    map_match best = {NULL, {0, 0, 0}, radius * radius};
+/* How far up and down the query's own column is searched at first. Most queries lie on a surface. */
+PORTABLE float nearest_first_reach(map_layer_id id) {
+    return id == LAYER_SURFELS ? 0.25F : 0.1F;
+}
+
+/* Improves `best` from the columns around the query's own. */
+PORTABLE void nearest_around(map_window window, map_layer_id id, vec3 query, map_match *best) {
     float scale = layer_columns_per_metre(id);
     float u = query.x * scale;
     float v = query.y * scale;
-    int own_x = floor_int(u);
-    int own_y = floor_int(v);
-    nearest_in_column(window, id, own_x, own_y, query, first_reach, &best);
-    if (best.distance2 < enough * enough)
-        return best;
-    if (best.distance2 > first_reach * first_reach)
-        nearest_in_column(window, id, own_x, own_y, query, sqrtf(best.distance2), &best);
-
-    float reach = sqrtf(best.distance2) * scale;
+    float reach = sqrtf(best->distance2) * scale;
     int first_x = floor_int(u - reach);
     int last_x = floor_int(u + reach);
     int last_y = floor_int(v + reach);
     for (int y = floor_int(v - reach); y <= last_y; y++)
         for (int x = first_x; x <= last_x; x++) {
             float aside2 = (square(column_gap(u, x)) + square(column_gap(v, y))) / (scale * scale);
-            if (aside2 < best.distance2 && (x != own_x || y != own_y))
-                nearest_in_column(window, id, x, y, query, sqrtf(best.distance2 - aside2), &best);
+            if (aside2 < best->distance2 && (x != floor_int(u) || y != floor_int(v)))
+                nearest_in_column(window, id, x, y, query, sqrtf(best->distance2 - aside2), best);
         }
+}
+
+/* The nearest point within `radius`. If the query's own column has one within `enough`, the search
+ * ends with it; 0 keeps the answer exact. */
+PORTABLE map_match map_nearest(map_window window, map_layer_id id, vec3 query, float radius, float enough) {
+    const float first_reach = nearest_first_reach(id);
+    map_match best = {NULL, {0, 0, 0}, radius * radius};
+    int own_x = floor_int(query.x * layer_columns_per_metre(id));
+    int own_y = floor_int(query.y * layer_columns_per_metre(id));
+    nearest_in_column(window, id, own_x, own_y, query, first_reach, &best);
+    if (best.distance2 < enough * enough)
+        return best;
+    if (best.distance2 > first_reach * first_reach)
+        nearest_in_column(window, id, own_x, own_y, query, sqrtf(best.distance2), &best);
+    nearest_around(window, id, query, &best);
     return best;
 }
 

@@ -35,17 +35,18 @@ PORTABLE uint64_t nearest_in_run(const map_point *points, uint32_t first, uint32
         _mm256_add_epi32(_mm256_set1_epi32((int)first), _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7));
     __m256i least = _mm256_set1_epi32(INT32_MAX);
     __m256i least_indices = indices;
+    const __m256i last = _mm256_set1_epi32((int)end - 1);
     for (uint32_t i = first; i < end; i += 8) {
         __m256i distances = _mm256_castps_si256(squared_distances(points + i, query));
-        __m256i better = _mm256_and_si256(_mm256_cmpgt_epi32(least, distances),
-                                          _mm256_cmpgt_epi32(_mm256_set1_epi32((int)end), indices));
-        least = _mm256_blendv_epi8(least, distances, better);
-        least_indices = _mm256_blendv_epi8(least_indices, indices, better);
+        /* Points past the run are as far as can be, and indices only rise, so no lane needs a blend. */
+        distances = _mm256_or_si256(distances, _mm256_srli_epi32(_mm256_cmpgt_epi32(indices, last), 1));
+        least_indices =
+            _mm256_max_epi32(least_indices, _mm256_and_si256(_mm256_cmpgt_epi32(least, distances), indices));
+        least = _mm256_min_epi32(least, distances);
         indices = _mm256_add_epi32(indices, _mm256_set1_epi32(8));
     }
     __m256i distance = least_in_all_lanes(least);
-    __m256i index = least_in_all_lanes(
-        _mm256_blendv_epi8(_mm256_set1_epi32(-1), least_indices, _mm256_cmpeq_epi32(least, distance)));
+    __m256i index = least_in_all_lanes(_mm256_or_si256(least_indices, _mm256_cmpgt_epi32(least, distance)));
     return (uint64_t)(uint32_t)_mm256_cvtsi256_si32(distance) << 32 | (uint32_t)_mm256_cvtsi256_si32(index);
 }
 

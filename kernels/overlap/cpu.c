@@ -22,8 +22,7 @@ static void step_with(const trimmed_icp_job *job, int iteration, const trimmed_p
         icp_chunk chunk;
         memset(&chunk, 0, sizeof chunk);
         for (int n = first; n < min_int(first + ICP_CHUNK, count); n++)
-            icp_chunk_set(&chunk, (unsigned)(n - first), pairs[n].terms,
-                          pairs[n].bin <= last_bin ? pairs[n].weight : 0);
+            icp_chunk_set(&chunk, n - first, pairs[n].terms, pairs[n].bin <= last_bin ? pairs[n].weight : 0);
         partials[first / ICP_CHUNK] = icp_chunk_sum(&chunk);
     }
     double sums[ICP_SUMS];

@@ -9,6 +9,10 @@ enum {
 typedef uint32_t pixel_lanes __attribute__((vector_size(LANES * sizeof(uint32_t))));
 typedef int32_t index_lanes __attribute__((vector_size(LANES * sizeof(int32_t))));
 
+typedef float float_alias __attribute__((may_alias));
+
+_Static_assert(offsetof(map_point, traits) == 15, "a point is read as four words");
+
 static inline void lower_pixels(uint32_t *pixels, const pixel_lanes *values) {
     VECTORIZE
     for (int lane = 0; lane < LANES; lane++)
@@ -21,8 +25,10 @@ static inline void draw(const image_lattice *lattice, const map_splat *splat, ui
     int bottom;
     splat_rows(lattice, splat, &top, &bottom);
     if (splat->left >= 0 && splat->right + LANES <= grid.width) {
-        for (int x = splat->left; x <= splat->right; x += LANES) {
-            index_lanes beyond = (index_lanes){0, 1, 2, 3, 4, 5, 6, 7} > splat->right - x;
+        /* On fixed boundaries, a splat can load what the last one stored without waiting for it. */
+        for (int x = splat->left & -LANES; x <= splat->right; x += LANES) {
+            index_lanes columns = (index_lanes){0, 1, 2, 3, 4, 5, 6, 7} + x;
+            index_lanes beyond = (columns > splat->right) | (columns < splat->left);
             pixel_lanes values = (pixel_lanes)beyond | splat->value;
             for (int y = top; y <= bottom; y++)
                 lower_pixels(&pixels[y * grid.width + x], &values);
@@ -43,12 +49,19 @@ static void draw_batch(map_image_job job, vec3 corner, const map_point *points, 
     float z[BATCH];
     int kinds[BATCH];
     int count = 0;
+    map_point raised[BATCH];
+#pragma GCC unroll 4
     for (int n = 0; n < total; n++) {
-        x[count] = points[n].at.x;
-        y[count] = points[n].at.y;
-        z[count] = points[n].at.z;
-        kinds[count] = (int)point_class(&points[n]);
-        count += kinds[count] != CLASS_GROUND;
+        raised[count] = points[n];
+        count += point_class(&points[n]) != CLASS_GROUND;
+    }
+    VECTORIZE
+    for (int n = 0; n < count; n++) {
+        const float_alias *values = (const float_alias *)raised + 4 * n;
+        x[n] = values[0];
+        y[n] = values[1];
+        z[n] = values[2];
+        kinds[n] = (int)(float_bits(values[3]) >> 24 & 3);
     }
     uint32_t values[BATCH];
     int bounds[4][BATCH];

@@ -74,15 +74,16 @@ struct scan_image_job {
 };
 
 /* A sparse lidar may see a car's bonnet and no road near it, and take one for the other. The map knows. */
-PORTABLE bool scan_image_wants(const scan_image_job *job, int i) {
-    if (job->scan.kind[i] != POINT_GROUND)
-        return job->scan.kind[i] == POINT_RAISED;
-    float height = window_height(job->window, motion_apply(&job->T_window_sensor, scan_point(&job->scan, i)));
-    return height > 0.2F && height < 4;
+PORTABLE bool scan_image_wants(const scan_image_job *job, int kind, float height_in_map, float range) {
+    return (range <= job->max_range) &
+           ((kind == POINT_RAISED) | ((kind == POINT_GROUND) & (height_in_map > 0.2F) & (height_in_map < 4)));
 }
 
 PORTABLE int scan_image_pixel(const scan_image_job *job, int i, int bin, int column, float range) {
-    bool wanted = range <= job->max_range && scan_image_wants(job, i);
+    int kind = job->scan.kind[i];
+    vec3 at = motion_apply(&job->T_window_sensor, scan_point(&job->scan, i));
+    bool wanted =
+        scan_image_wants(job, kind, kind == POINT_GROUND ? window_height(job->window, at) : 0, range);
     return wanted ? grid_pixel(job->lattice.grid, column, job->lattice.row_of_bin[bin]) : -1;
 }
 
@@ -91,7 +92,7 @@ PORTABLE uint64_t scan_pixel_make(float range, int i) {
 }
 
 PORTABLE float scan_pixel_range(uint64_t pixel) {
-    return pixel == EMPTY_SCAN_PIXEL ? FAR_AWAY : bits_float((uint32_t)(pixel >> 32));
+    return min_float(bits_float((uint32_t)(pixel >> 32)), FAR_AWAY); /* an empty one holds a NaN */
 }
 
 /* ---- The map's image ---- */

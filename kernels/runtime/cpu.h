@@ -37,4 +37,11 @@ enum {
     CPU_CHUNK = 1024
 };
 
+/* Kept out of the loops around it, so that those vectorize. */
+static inline void look_up_floats(const float *table, const int *indices, int count, float *values) {
+#pragma GCC unroll 8
+    for (int n = 0; n < count; n++)
+        values[n] = table[indices[n]];
+}
+
 #endif

@@ -1,33 +1,46 @@
 #include "kernels/runtime/cpu.h"
 #include "kernels/icp/chunk_sums.h"
+#include "kernels/map_grid/nearest_batch.h"
 #include "kernels/verify/verify.h"
 
 static icp_partial probe_chunk(const verify_job *job, int h, int first, int end, verify_record *records) {
     const motion placed = hypothesis_motion(&job->hypotheses[h]);
     icp_chunk chunk;
     memset(&chunk, 0, sizeof chunk);
-    for (int n = first; n < end; n++) {
-        sample probe = sample_pick(job->samples, job->sample_limit, n);
-        float weight = verify_sample(job, &placed, probe, &records[n]);
-        icp_chunk_set(&chunk, (unsigned)(n - first), records[n].terms, weight);
+    sample probes[ICP_CHUNK];
+    nearest_batch nearest;
+    nearest.count = 0;
+    for (int n = 0; n < end - first; n++) {
+        probes[n] = sample_pick(job->samples, job->sample_limit, first + n);
+        nearest_batch_add(&nearest, vec3_add(rotate(placed.r, probes[n].at), placed.t),
+                          verify_radius(job, probes[n]));
+    }
+    nearest_batch_search(job->window, LAYER_SURFELS, 0, &nearest);
+    for (int n = 0; n < end - first; n++) {
+        float weight = verify_match(job, &placed, probes[n], nearest.matches[n], &records[first + n]);
+        icp_chunk_set(&chunk, n, records[first + n].terms, weight);
     }
     return icp_chunk_sum(&chunk);
 }
 
-static void weigh(const verify_job *job, int h, const icp_partial *partials, const verify_record *records,
-                  int count) {
-    evidence *result = &job->results[h];
+static void find_directions(const icp_partial *partials, int chunks, evidence *result) {
     double sums[ICP_SUMS];
     icp_workspace work;
-    icp_partials_sum(partials, divide_up(count, ICP_CHUNK), sums);
+    icp_partials_sum(partials, chunks, sums);
     verify_find_directions(sums, &work, result);
+}
+
+/* Tallies are integers, so the order in which threads add theirs does not matter. */
+static void weigh(verify_job job, int h, const verify_record *records, int count, int first) {
+    evidence *result = &job.results[h];
     float directions[36];
     for (int k = 0; k < 36; k++)
         directions[k] = (float)result->directions[k];
     int tallies[TALLY_COUNT] = {0};
-    for (int n = 0; n < count; n++)
-        verify_tally(job, records, count, h, n, directions, tallies);
-    memcpy(result->tallies, tallies, sizeof tallies);
+    for (int n = first; n < min_int(first + CPU_CHUNK, count); n++)
+        verify_tally(&job, records, count, h, n, directions, tallies);
+    for (int k = 0; k < TALLY_COUNT; k++)
+        __atomic_fetch_add(&result->tallies[k], tallies[k], __ATOMIC_RELAXED);
 }
 
 void CPU_NAME(verify)(device *dev, const verify_job *job) {
@@ -41,7 +54,7 @@ void CPU_NAME(verify)(device *dev, const verify_job *job) {
     memset(job->results, 0, sizeof *job->results * (size_t)job->hypothesis_count);
 #pragma omp parallel num_threads(dev->threads)
     {
-#pragma omp for schedule(static, 1)
+#pragma omp for schedule(dynamic)
         for (int task = 0; task < job->hypothesis_count * chunks; task++) {
             int h = task / chunks;
             int first = task % chunks * ICP_CHUNK;
@@ -52,6 +65,11 @@ void CPU_NAME(verify)(device *dev, const verify_job *job) {
 #pragma omp for schedule(dynamic)
         for (int h = 0; h < job->hypothesis_count; h++)
             if (job->hypotheses[h].active)
-                weigh(job, h, partials + (ptrdiff_t)h * chunks, records, count);
+                find_directions(partials + (ptrdiff_t)h * chunks, chunks, &job->results[h]);
+#pragma omp for schedule(dynamic) collapse(2) nowait
+        for (int h = 0; h < job->hypothesis_count; h++)
+            for (int first = 0; first < count; first += CPU_CHUNK)
+                if (job->hypotheses[h].active)
+                    weigh(*job, h, records, count, first);
     }
 }

@@ -88,14 +88,17 @@ PORTABLE bool verify_ray_pierces(map_window window, vec3 sensor, vec3 arm) {
     return false;
 }
 
+PORTABLE float verify_radius(const verify_job *job, sample probe) {
+    return probe.is_ground && job->window.is_sparse ? ICP_RING_GAP : VERIFY_RADIUS + job->slack;
+}
+
 /* Returns the weight of the record's terms. */
-PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample probe, verify_record *record) {
+PORTABLE float verify_match(const verify_job *job, const motion *pose, sample probe, map_match match,
+                            verify_record *record) {
     const map_window window = job->window;
     vec3 arm = rotate(pose->r, probe.at);
     vec3 at = vec3_add(arm, pose->t);
     bool is_between_rings = probe.is_ground && window.is_sparse;
-    map_match match = map_nearest(window, LAYER_SURFELS, at,
-                                  is_between_rings ? ICP_RING_GAP : VERIFY_RADIUS + job->slack, 0);
     icp_pairing pairing = icp_pair_with(match, at, probe.is_ground);
     float weight = icp_terms(&pairing, at, arm, ICP_FINAL_SCALE, record->terms);
     bool hit = pairing.trust > 0 && fabsf(pairing.residual) < VERIFY_TOLERANCE + job->slack;
@@ -107,6 +110,12 @@ PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample p
     record->is_ground = (uint8_t)probe.is_ground;
     record->pierces = job->traces_rays && !hit && verify_ray_pierces(window, pose->t, arm);
     return hit ? weight : 0;
+}
+
+PORTABLE float verify_sample(const verify_job *job, const motion *pose, sample probe, verify_record *record) {
+    vec3 at = vec3_add(rotate(pose->r, probe.at), pose->t);
+    return verify_match(job, pose, probe,
+                        map_nearest(job->window, LAYER_SURFELS, at, verify_radius(job, probe), 0), record);
 }
 
 PORTABLE void verify_find_directions(const double sums[ICP_SUMS], icp_workspace *work, evidence *result) {
@@ -143,6 +152,8 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
     tallies[TALLY_GROUND_COVERED] += !raised & covered;
     tallies[TALLY_GROUND_HITS] += !raised & hit;
     tallies[TALLY_PIERCED] += record->pierces;
+    if (!record->tenths)
+        return;
     vec3 normal = vec3_make(record->terms[0], record->terms[1], record->terms[2]);
     UNROLL
     for (size_t d = 0; d < 6; d++) {
@@ -151,15 +162,15 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
                               vec3_cross(vec3_make(way[3], way[4], way[5]), record->lever));
         bool faces =
             square(vec3_dot(normal, moved)) > square(0.4F) * max_float(vec3_dot(moved, moved), square(0.25F));
-        tallies[TALLY_SUPPORT + d] += faces ? record->tenths : 0;
-        if (d == 0 && faces && raised && record->tenths)
+        tallies[TALLY_SUPPORT + d] += faces * record->tenths;
+        if (d == 0 && faces && raised)
             verify_tally_anchor(record->lever, tallies);
     }
     UNROLL
     for (int rival = 0; rival < MAX_HYPOTHESES; rival++) {
         if (rival < job->hypothesis_count && job->hypotheses[rival].active)
             tallies[TALLY_WINS + rival] +=
-                (raised & (records[rival * pitch + n].outcome == OUTCOME_MISS)) ? record->tenths : 0;
+                (raised & (records[rival * pitch + n].outcome == OUTCOME_MISS)) * record->tenths;
     }
 }
 

@@ -86,6 +86,23 @@ TEST(larger_grids_agree_with_dinic) {
     }
 }
 
+TEST(wide_grids_of_long_even_runs_and_the_greatest_costs_agree_with_dinic) {
+    random_stream random = {74};
+    for (int trial = 0; trial < 12; trial++) {
+        plb_grid_energy energy = random_energy(&random, 127 + trial % 4 + 64 * (trial % 2), 1 + trial / 2, 3);
+        uint16_t *costs = (uint16_t *)energy.costs;
+        int pixels = energy.width * energy.height;
+        for (int pixel = 0; pixel < pixels; pixel++) {
+            int cheapest =
+                random_chance(&random, 0.006) ? random_below(&random, 3) : pixel % energy.width / 66 % 3;
+            for (int label = 0; label < 3; label++)
+                costs[label * pixels + pixel] =
+                    (uint16_t)((trial % 3 ? 3 : UINT16_MAX) - 3 * (label == cheapest));
+        }
+        assert_dinic_finds_no_better(&energy);
+    }
+}
+
 RECORDED_TEST(the_graphs_of_real_scans_agree_with_dinic) {
     const char *const names[] = {"yard", "turn"};
     for (size_t n = 0; n < COUNT_OF(names); n++) {

@@ -1,5 +1,5 @@
 #include "host/map/view.h"
-#include "kernels/map_grid/nearest.h"
+#include "kernels/map_grid/nearest_batch.h"
 #include "tests/support/towns.h"
 
 typedef ARRAY(plb_map_point) point_list;
@@ -16,6 +16,23 @@ static double distance_to_nearest(const point_list *list, const double query[3])
                                 square((float)(p[2] - query[2])));
     }
     return sqrt(least);
+}
+
+static void assert_batch_agrees(const map_view *view, map_layer_id layer, random_stream *random) {
+    const plb_pose corner = plb_pose_from_quaternion((double[]){-36, 60, -1}, (double[]){0, 0, 0, 1});
+    float radii[NEAREST_BATCH];
+    nearest_batch batch = {0};
+    for (int n = 0; n < NEAREST_BATCH; n++) {
+        vec3 step = {(float)random_between(random, 0, 8), (float)random_between(random, 0, 8),
+                     (float)random_between(random, 0, 7)};
+        radii[n] = (float)random_between(random, 0.1, n % 4 ? 1.2 : 3);
+        nearest_batch_add(&batch, vec3_add(map_view_locate(view, &corner), step), radii[n]);
+    }
+    float enough = random_chance(random, 0.5) ? 0.2F : 0;
+    nearest_batch_search(view->window, layer, enough, &batch);
+    for (int n = 0; n < NEAREST_BATCH; n++)
+        ck_assert_ptr_eq(batch.matches[n].point,
+                         map_nearest(view->window, layer, batch.queries[n], radii[n], enough).point);
 }
 
 TEST(nearest_neighbours_are_exact_across_tiles_and_in_tall_columns) {
@@ -47,6 +64,8 @@ TEST(nearest_neighbours_are_exact_across_tiles_and_in_tall_columns) {
             found += match.point != NULL;
         }
         ck_assert(found > 300 && found < 600);
+        for (int trial = 0; trial < 10; trial++)
+            assert_batch_agrees(&view, layer, &random);
         free(list.items);
     }
     map_view_release(test_context(), &view);
