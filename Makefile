@@ -1,10 +1,17 @@
 # make                 the command and the libraries, in build/
 # make SANITIZE=1      the same under AddressSanitizer and UBSan, in build/sanitize/
+# make install, deb    see docs/install.md
 # make test, lint      see docs/development.md; scripts/test installs what they need first
 
 BUILD ?= build$(if $(SANITIZE),/sanitize)
-PKG_CONFIG ?= pkg-config
-OBJCOPY ?= objcopy
+# CROSS is the prefix of another machine's tools, such as aarch64-linux-gnu-.
+ifdef CROSS
+CC := $(CROSS)gcc
+CXX := $(CROSS)g++
+AR := $(CROSS)ar
+endif
+PKG_CONFIG ?= $(CROSS)pkg-config
+OBJCOPY ?= $(CROSS)objcopy
 DEBUG_INFO ?= -g
 CFLAGS ?= $(if $(SANITIZE),-O1,-O3) $(DEBUG_INFO)
 PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj libjpeg
@@ -53,7 +60,6 @@ $(foreach set,$(VECTOR_SETS),$(eval $(call vector_rule,$(set))))
 $(call objects,host/depth/model.c): models/st-depthnet.safetensors
 $(call objects,host/detect/classifier.c): models/blob-svm.safetensors
 $(call objects,bench/depth_ablation.c): $(wildcard models/ablation/*.safetensors)
-
 
 # One object with only the plb_ symbols left global, so that a static link sees no others either.
 $(BUILD)/libplumbline.a: $(LIBRARY_OBJECTS)

@@ -15,7 +15,7 @@ class BuildWithLibrary(build_py):
         folder = Path(self.build_lib).resolve() / "plumbline"
         command = ["make", f"-j{os.cpu_count() or 1}", "copy-libraries", f"TO={folder}"]
         if subprocess.run(command).returncode:
-            raise SystemExit("The library did not build. `scripts/packages.sh` lists the packages that it needs.")
+            raise SystemExit("The library did not build. scripts/packages.sh installs what it needs.")
 
 
 class PlatformDistribution(Distribution):

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import run_command, read_poses
+from common import read_poses, run_command
 from native import Engine, read_points
 
 MOST_SCANS = 10

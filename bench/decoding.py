@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import velodyne_decoder
-from common import COMMAND, installed, run_command, print_table, time_in_turns
+from common import COMMAND, installed, print_table, run_command, time_in_turns
 from scipy.spatial import cKDTree
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import torch
-from common import BUILD, COMMAND, Array, run_command, print_table, time_in_turns
+from common import BUILD, COMMAND, Array, print_table, run_command, time_in_turns
 
 sys.path.insert(0, str(BUILD.parent / "scripts/depthnet"))
 from clips import IN_VIEW, POINTER, SIDE, DensifierOptions, Drive, Frame, OnFrame, Simulator, floats_at, sized

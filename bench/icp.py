@@ -2,9 +2,9 @@
 
 python bench/icp.py [CASE_FOLDER]
 
-Both start from the raw scan in memory, with the map prepared, on two threads. Ours includes ground removal and
-verification. Errors are against the true poses. The peer is also given coarser voxels, which make it faster,
-so that times can be compared at equal error.
+Both start from the raw scan in memory, with the map prepared, on two threads. Ours includes ground removal
+and verification. Errors are against the true poses. The peer is also given coarser voxels, which make it
+faster, so that times can be compared at equal error.
 """
 
 from collections.abc import Callable
@@ -45,7 +45,9 @@ def main() -> None:
     errors, times = [], []
     for scan, truth in zip(case.scans, case.poses, strict=True):
         guess, shift = truth.copy(), random.normal(size=3)
-        guess[:3, :3] = Rotation.from_euler("z", random.choice([-1, 1]), degrees=True).as_matrix() @ truth[:3, :3]
+        guess[:3, :3] = (
+            Rotation.from_euler("z", random.choice([-1, 1]), degrees=True).as_matrix() @ truth[:3, :3]
+        )
         guess[:3, 3] += 0.3 * shift / np.linalg.norm(shift)
         jobs = [partial(method, scan, guess) for method in methods.values()]
         errors.append([100 * np.linalg.norm(job()[:3, 3] - truth[:3, 3]) for job in jobs])

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import octomap_files
 from case import Case
-from common import installed, run_command, print_table, time_in_turns
+from common import installed, print_table, run_command, time_in_turns
 from native import read_points
 
 from plumbline.arrays import address
@@ -63,7 +63,9 @@ def projection(case: Case, work: Path) -> None:
         lines = {"K": matrix.ravel().tolist(), "D": distortion, "T_camera_lidar": np.eye(4).tolist()}
         (work / "camera.yaml").write_text(json.dumps(lines | {"distortion_model": model}))
         camera = (ctypes.c_size_t * 64)(ctypes.sizeof(ctypes.c_size_t * 64))
-        case.engine.context.call("camera_read", case.engine.context.handle, bytes(work / "camera.yaml"), 2, camera)
+        case.engine.context.call(
+            "camera_read", case.engine.context.handle, bytes(work / "camera.yaml"), 2, camera
+        )
         points = np.column_stack([random.uniform(-widest, widest, (5000, 2)), np.ones(5000)])
         points *= random.uniform(1, 80, (len(points), 1))
         ours = np.zeros((len(points), 2))
@@ -85,7 +87,9 @@ def correction(case: Case, work: Path) -> None:
     for path in case.files if small_gicp else []:
         engine.context.call("cloud_read", cloud.handle, bytes(path))
         correct = partial(engine.context.call, "corrector_apply_to_cloud", corrector.handle, cloud.handle)
-        preprocess = partial(small_gicp.preprocess_points, read_points(path), 0.25, num_threads=os.cpu_count())
+        preprocess = partial(
+            small_gicp.preprocess_points, read_points(path), 0.25, num_threads=os.cpu_count()
+        )
         times.append(time_in_turns([correct, preprocess], 3))
     if times:
         ours, theirs = 1000 * np.median(times, axis=0)

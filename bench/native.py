@@ -76,5 +76,11 @@ class Engine(Session):
         count, height, width = costs.shape
         energy = Energy(ctypes.sizeof(Energy), width, height, wraps, count, address(costs), address(weights))
         labels, minimum = np.zeros(height * width, np.uint8), ctypes.c_uint64()
-        self.context.call("graph_cut_solve", self.context.handle, ctypes.byref(energy), address(labels), ctypes.byref(minimum))
+        self.context.call(
+            "graph_cut_solve",
+            self.context.handle,
+            ctypes.byref(energy),
+            address(labels),
+            ctypes.byref(minimum),
+        )
         return minimum.value

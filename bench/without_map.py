@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import Array, installed, is_correct, run_command, print_table, read_poses
+from common import Array, installed, is_correct, print_table, read_poses, run_command
 from native import Session, read_points, verified
 
 from plumbline import read_cloud

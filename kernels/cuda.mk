@@ -1,7 +1,7 @@
 # libplumbline-cuda.so. It is built when nvcc is there; `make CUDA=` leaves it out.
 
 NVCC ?= $(or $(shell command -v nvcc),$(wildcard /usr/local/cuda/bin/nvcc))
-CUDA ?= $(if $(SANITIZE),,$(NVCC))
+CUDA ?= $(if $(SANITIZE)$(CROSS),,$(NVCC))
 # Machine code for each of these, and PTX of the last, which the driver compiles for newer cards.
 CUDA_ARCHS ?= 75 80 89 90
 CUDA_SOURCES := $(wildcard kernels/*/*.cu)

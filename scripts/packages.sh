@@ -1,7 +1,10 @@
-# Sourced by the other scripts: installs the Debian or Ubuntu packages that are missing.
+#!/usr/bin/env bash
+# Installs the Debian or Ubuntu packages that are missing.
 
-BUILD_PACKAGES="gcc libc6-dev make binutils pkg-config liblzf-dev libxxhash-dev libpng-dev libpcap-dev liblz4-dev
-    libzstd-dev libbz2-dev zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev libjpeg-dev"
+LIBRARY_PACKAGES="libc6-dev liblzf-dev libxxhash-dev libpng-dev libpcap-dev liblz4-dev libzstd-dev libbz2-dev
+    zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev libjpeg-dev"
+BUILD_PACKAGES="gcc make binutils pkg-config $LIBRARY_PACKAGES"
+INSTALL_PACKAGES="cmake parallel"
 TEST_PACKAGES="g++ check"
 LINT_PACKAGES="clang-format clang-tidy libomp-dev"
 PEER_PACKAGES="octomap-tools"
@@ -41,3 +44,8 @@ use_python() {
     fi
     PATH=$PWD/$environment/bin:$PATH
 }
+
+# Run, and not sourced, it installs what the build needs.
+if [ "${BASH_SOURCE[0]}" = "$0" ]; then
+    install_packages $BUILD_PACKAGES
+fi

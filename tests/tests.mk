@@ -2,7 +2,7 @@
 
 TEST_PACKAGES := check
 TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,support kernels host cli)) \
-	tests/cuda_host/test_*.c))
+	tests/cuda_host/test_*.c tests/release/test_*.c))
 $(TEST_OBJECTS): INCLUDES += $(call system_includes,$(TEST_PACKAGES))
 
 $(call objects,tests/support/networks.c): tests/data/depth-outputs.safetensors
@@ -42,6 +42,22 @@ $(BUILD)/plumbline-tests: $(TEST_OBJECTS) $(call objects,$(addprefix bench/,base
 $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
 	$(LINK) $< -L$(BUILD) -lplumbline -Wl,-rpath,'$$ORIGIN' -o $@
 .SECONDARY: $(call objects,$(wildcard examples/*.c))
+
+# Unoptimized and with the portable stages alone, to be quick.
+THREAD_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.thread.o,tests/release/two_contexts.c $(wildcard kernels/*/cpu*.c) \
+	$(filter-out host/cli/% host/selftest/%,$(wildcard host/*/*.c)))
+$(BUILD)/obj/%.thread.o: %.c tests/tests.mk
+	@mkdir -p $(@D)
+	$(CC) -std=c11 $(INCLUDES) $(STAMP) $(MATHS) -DPORTABLE_ONLY -fsanitize=thread -g1 -MMD -MP -c $< -o $@
+
+$(BUILD)/two-contexts: $(THREAD_OBJECTS)
+	$(CC) -fsanitize=thread $^ $(LIBS) -lgomp -o $@
+
+.PHONY: test-threads
+test-threads: $(BUILD)/two-contexts $(BUILD)/plumbline
+	$(BUILD)/plumbline simulate -o $(BUILD)/threads --frames 12 --density 20 --sensor vlp-16 --distort >/dev/null
+	$(BUILD)/plumbline map build $(BUILD)/threads/map.pcd -o $(BUILD)/threads/city.plmap >/dev/null
+	setarch -R $< $(addprefix $(BUILD)/threads/,city.plmap drive gps.txt)
 
 .PHONY: test test-programs lint format
 test-programs: all $(addprefix $(BUILD)/,plumbline-tests plumbline-cuda-host cuda-host-faults example-localize \

@@ -58,7 +58,7 @@ static void destroy(device *dev) {
 }
 
 static const char *choose_stages(device *dev, vector_set widest) {
-#ifdef __x86_64__
+#if defined(__x86_64__) && !defined(PORTABLE_ONLY)
     bool has_avx2 =
         __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("fma");
     if (widest >= VECTORS_AVX512 && has_avx2 && __builtin_cpu_supports("avx512bw") &&

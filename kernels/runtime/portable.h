@@ -11,7 +11,8 @@
 
 #ifdef __CUDACC__
 #define PORTABLE static __host__ __device__ __forceinline__
-#elif defined(__SANITIZE_ADDRESS__) /* every copy would be instrumented, which takes minutes */
+#elif defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+/* Every copy would be instrumented, which takes minutes. */
 #define PORTABLE static inline __attribute__((unused))
 #else
 #define PORTABLE static inline __attribute__((always_inline, unused))

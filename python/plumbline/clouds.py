@@ -80,7 +80,12 @@ def build_map(path: str | os.PathLike[str], points: ArrayLike, labels: ArrayLike
     classes = per_point(labels, np.uint32, view.struct.count, "labels")
     builder = Owned(Context("cpu"), "map_builder", None)
     builder.context.call(
-        "map_builder_add_points", builder.handle, ctypes.byref(view.struct), address(classes), CLASSES_LABEL, None
+        "map_builder_add_points",
+        builder.handle,
+        ctypes.byref(view.struct),
+        address(classes),
+        CLASSES_LABEL,
+        None,
     )
     builder.context.call("map_builder_write", builder.handle, c_text(path))
     return Map(path)

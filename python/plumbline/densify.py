@@ -41,7 +41,9 @@ class DepthFrame:
 
 
 def _copy_frame(frame: structs.DepthFrame) -> DepthFrame:
-    images = [copy_from(at, SIDE * SIDE, np.float32).reshape(SIDE, SIDE) for at in (frame.measured, frame.dense)]
+    images = [
+        copy_from(at, SIDE * SIDE, np.float32).reshape(SIDE, SIDE) for at in (frame.measured, frame.dense)
+    ]
     return DepthFrame(frame.time, images[0], images[1], matrix_of(frame.pose) if frame.has_pose else None)
 
 
@@ -49,10 +51,17 @@ class Densifier(Owned):
     """Makes a frame of every 0.2 s of the stream."""
 
     def __init__(
-        self, context: Context, *, model: str | os.PathLike[str] | None = None, streaming: bool = False, half: bool = False
+        self,
+        context: Context,
+        *,
+        model: str | os.PathLike[str] | None = None,
+        streaming: bool = False,
+        half: bool = False,
     ) -> None:
         path = None if model is None else c_text(model)
-        options = defaults(structs.DensifierOptions, "densifier_options", model=path, mode=streaming, precision=half)
+        options = defaults(
+            structs.DensifierOptions, "densifier_options", model=path, mode=streaming, precision=half
+        )
         super().__init__(context, "densifier", ctypes.byref(options))
 
     def push(
@@ -66,7 +75,9 @@ class Densifier(Owned):
     ) -> list[DepthFrame]:
         """`time` is the middle of these points, and `times` count from it. With poses, motion is undone."""
         view, placed = PointsView(points, times), None if pose is None else c_pose(pose)
-        scan = defaults(structs.DepthScan, "depth_scan", points=ctypes.addressof(view.struct), time=time, seconds=seconds)
+        scan = defaults(
+            structs.DepthScan, "depth_scan", points=ctypes.addressof(view.struct), time=time, seconds=seconds
+        )
         scan.pose = None if placed is None else ctypes.addressof(placed)
         return self._collect("densifier_push", ctypes.byref(scan))
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import structs
 from .arrays import c_pose, copy_from, matrix_of
 from .clouds import Map, Scan
-from .native import Context, Owned, c_text, defaults, library
+from .native import Context, Owned, c_text, defaults, handle_of, library
 
 Status = Literal["lost", "ok", "ambiguous", "degenerate", "predicted"]
 STATUSES: tuple[Status, ...] = ("lost", "ok", "ambiguous", "degenerate", "predicted")
@@ -40,7 +40,7 @@ class PoseAnswer:
 
 def ask_for_pose(asked: Owned, call: str, scan: Scan, *arguments: object) -> PoseAnswer:
     answer = defaults(structs.PoseAnswer, "pose_answer")
-    asked.context.call(call, asked.handle, scan.handle, *arguments, ctypes.byref(answer))
+    asked.context.call(call, asked.handle, handle_of(scan, Scan), *arguments, ctypes.byref(answer))
     timings = {library.plb_stage_name(n).decode(): ms for n, ms in enumerate(answer.stage_ms) if ms}
     return PoseAnswer(
         STATUSES[answer.status],
@@ -70,7 +70,9 @@ class Localizer(Owned):
         search_yaw: float | None = None,
         search_z: float | None = None,
     ) -> None:
-        super().__init__(context, "localizer", prior.handle, _window(search_xy, search_yaw, search_z), needs=prior)
+        super().__init__(
+            context, "localizer", handle_of(prior, Map), _window(search_xy, search_yaw, search_z), needs=prior
+        )
 
     def locate(self, scan: Scan, guess: ArrayLike) -> PoseAnswer:
         return ask_for_pose(self, "localizer_locate", scan, c_pose(guess))
@@ -96,9 +98,13 @@ class Tracker(Owned):
     ) -> None:
         options = defaults(structs.TrackerOptions, "tracker_options", max_coast=max_coast, bridges=bridges)
         window = _window(search_xy, search_yaw, search_z)
-        super().__init__(context, "tracker", prior.handle, window, ctypes.byref(options), needs=prior)
+        super().__init__(
+            context, "tracker", handle_of(prior, Map), window, ctypes.byref(options), needs=prior
+        )
 
-    def update(self, scan: Scan, time: float, gps: ArrayLike | None = None, *, has_heading: bool = True) -> PoseAnswer:
+    def update(
+        self, scan: Scan, time: float, gps: ArrayLike | None = None, *, has_heading: bool = True
+    ) -> PoseAnswer:
         """`gps` is a rough pose; or x, y and z, of a sensor whose z is up; or None in a gap."""
         if gps is not None and np.shape(gps) == (3,):
             gps, has_heading = np.column_stack([np.eye(3), gps]), False
@@ -108,18 +114,34 @@ class Tracker(Owned):
 
 
 class ChangeDetector(Owned):
-    def __init__(self, context: Context, prior: Map, *, max_range: float | None = None, sensor: str | None = None) -> None:
+    def __init__(
+        self, context: Context, prior: Map, *, max_range: float | None = None, sensor: str | None = None
+    ) -> None:
         name = None if sensor is None else c_text(sensor)
-        options = defaults(structs.ChangeDetectorOptions, "change_detector_options", max_range=max_range, sensor=name)
-        super().__init__(context, "change_detector", prior.handle, ctypes.byref(options), needs=prior)
+        options = defaults(
+            structs.ChangeDetectorOptions, "change_detector_options", max_range=max_range, sensor=name
+        )
+        super().__init__(
+            context, "change_detector", handle_of(prior, Map), ctypes.byref(options), needs=prior
+        )
 
     def label(self, scan: Scan, where: PoseAnswer) -> NDArray[np.uint32]:
         """A Label for each point. Unless the pose is ok, only the ground is labelled."""
         answer = defaults(
-            structs.PoseAnswer, "pose_answer", status=STATUSES.index(where.status), pose=c_pose(where.pose), rmse=where.rmse
+            structs.PoseAnswer,
+            "pose_answer",
+            status=STATUSES.index(where.status),
+            pose=c_pose(where.pose),
+            rmse=where.rmse,
         )
         answer.covariance[:] = np.ravel(where.covariance).tolist()
         changes = defaults(structs.Changes, "changes")
         with self.context.lock:
-            self.context.call("change_detector_label", self.handle, scan.handle, ctypes.byref(answer), ctypes.byref(changes))
+            self.context.call(
+                "change_detector_label",
+                self.handle,
+                handle_of(scan, Scan),
+                ctypes.byref(answer),
+                ctypes.byref(changes),
+            )
             return copy_from(changes.labels, changes.count, np.uint32)

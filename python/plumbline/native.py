@@ -70,7 +70,9 @@ class Context:
         if backend not in BACKENDS:
             raise ValueError(f"the back end is one of {BACKENDS}, not {backend!r}")
         self.handle, self.lock = ctypes.c_void_p(), threading.RLock()
-        options = defaults(structs.ContextOptions, "context_options", backend=BACKENDS.index(backend), threads=threads)
+        options = defaults(
+            structs.ContextOptions, "context_options", backend=BACKENDS.index(backend), threads=threads
+        )
         weakref.finalize(self, _destroy, "context_destroy", self.handle, self.lock).atexit = False
         self.call("context_create", ctypes.byref(options), ctypes.byref(self.handle))
 
@@ -86,12 +88,22 @@ class Context:
                 raise Error(message, library.plb_status_name(status).decode())
 
 
+def handle_of(owner: Context | Owned, kind: type[Context | Owned]) -> ctypes.c_void_p:
+    """C would take a handle of any kind, and crash."""
+    if not isinstance(owner, kind):
+        raise TypeError(f"a {kind.__name__} is needed here, not a {type(owner).__name__}")
+    return owner.handle
+
+
 class Owned:
     """A handle that is destroyed with this object, and before those that it needs."""
 
     def __init__(self, context: Context, kind: str, *arguments: object, needs: object = None) -> None:
         self.context, self.handle = context, ctypes.c_void_p()
         create, destroy = ("open", "close") if kind == "map" else ("create", "destroy")
-        context.call(f"{kind}_{create}", context.handle, *arguments, ctypes.byref(self.handle))
-        ending = weakref.finalize(self, _destroy, f"{kind}_{destroy}", self.handle, context.lock, context, needs)
+        first = handle_of(context, Context)
+        context.call(f"{kind}_{create}", first, *arguments, ctypes.byref(self.handle))
+        ending = weakref.finalize(
+            self, _destroy, f"{kind}_{destroy}", self.handle, context.lock, context, needs
+        )
         ending.atexit = False  # another thread may still be using it

@@ -77,7 +77,7 @@ static bool is_resident(const plb_map *map, int tile) {
 }
 
 static const char *lacks_page_table(void) {
-    return access("/proc/self/pagemap", R_OK) != 0 || getenv("PLUMBLINE_EMULATED") ? "a page table" : NULL;
+    return access("/proc/self/pagemap", R_OK) != 0 || emulator() ? "a page table" : NULL;
 }
 
 DEFINE_TEST(tiles_are_checked_ahead_and_leave_memory_behind, lacks_page_table) {

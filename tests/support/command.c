@@ -6,10 +6,12 @@
 #include <unistd.h>
 
 pid_t start_program(const char *program, const char *const *words) {
-    const char *arguments[48] = {program_path(program)};
+    const char *arguments[48] = {emulator()};
+    size_t count = emulator() != NULL;
+    arguments[count++] = program_path(program);
     for (size_t n = 0; words[n]; n++) {
-        ck_assert_uint_lt(n + 2, COUNT_OF(arguments));
-        arguments[n + 1] = words[n];
+        ck_assert_uint_lt(count + 1, COUNT_OF(arguments));
+        arguments[count++] = words[n];
     }
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);

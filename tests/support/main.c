@@ -23,15 +23,30 @@ const char *lacks_recordings(void) {
     return path_is_folder(recorded_path("cases")) ? NULL : "the recordings";
 }
 
+const char *emulator(void) {
+    return getenv("PLUMBLINE_EMULATOR");
+}
+
 const char *lacks_speed(void) {
 #ifdef __SANITIZE_ADDRESS__
     return "an unsanitized build";
 #else
-    return NULL;
+    return emulator() ? "a native build" : NULL;
 #endif
 }
 
 static void do_nothing(void) {
+}
+
+/* With PLUMBLINE_SHARE=K/N, N processes deal out the files between them. */
+static bool is_our_share(int test) {
+    char *end = getenv("PLUMBLINE_SHARE");
+    long share = end ? strtol(end, &end, 10) : 1;
+    long shares = end && *end ? strtol(end + 1, NULL, 10) : 1;
+    long file = 0;
+    for (int n = 1; n <= test; n++)
+        file += strcmp(listed[n].test->file, listed[n - 1].test->file) != 0;
+    return shares < 1 || file % shares == share % shares;
 }
 
 int main(int argc, char **argv) {
@@ -41,7 +56,7 @@ int main(int argc, char **argv) {
     int skipped = 0;
     for (int n = 0; n < listed_count; n++) {
         const TTest *test = listed[n].test;
-        if (argc > 1 && !strstr(test->file, argv[1]) && !strstr(test->name, argv[1]))
+        if (!is_our_share(n) || (argc > 1 && !strstr(test->file, argv[1]) && !strstr(test->name, argv[1])))
             continue;
         if (listed[n].lacks && listed[n].lacks()) {
             printf("skipped, for want of %s: %s\n", listed[n].lacks(), test->name);

@@ -13,7 +13,8 @@
  * counts as skipped without them; `lacks` names what else is missing, or returns NULL. */
 #define TEST(name) DEFINE_TEST(name, NULL)
 #define RECORDED_TEST(name) DEFINE_TEST(name, lacks_recordings)
-/* Left out under the sanitizers. Only for a test of accuracy whose code shorter ones run too. */
+/* Left out under the sanitizers and an emulator. Only for a test of accuracy whose code shorter ones run too.
+ */
 #define LONG_TEST(name) DEFINE_TEST(name, lacks_speed)
 #define DEFINE_TEST(name, lacks)                                     \
     static void name(int iteration);                                 \
@@ -26,6 +27,9 @@
 void list_test(const TTest *test, const char *(*lacks)(void));
 const char *lacks_recordings(void);
 const char *lacks_speed(void);
+
+/* The program that runs a cross build, or NULL. */
+const char *emulator(void);
 
 /* A CPU context that lives as long as the process. */
 plb_context *test_context(void);
