@@ -203,10 +203,10 @@ static bool try_recording(bench *run, sequence *from, study *all) {
 
 static bool visit_recording(bench *run, sequence *from, void *user) {
     study all = {run->s};
-    char name[32];
+    char name[32] = "";
     double values[2][METRIC_COUNT];
-    snprintf(name, sizeof name, run->measured.row_count ? "recording %zu" : "",
-             run->measured.row_count / 2 + 1);
+    if (run->measured.row_count)
+        snprintf(name, sizeof name, "recording %zu", run->measured.row_count / 2 + 1);
     bool succeeded = try_recording(run, from, &all) && add_rows(run, &all, name, values);
     end_study(&all);
     (void)user;

@@ -39,7 +39,7 @@ use_python() {
     if ! cmp -s "$1" "$environment/requirements.txt"; then
         echo "Installing Python packages into $environment: $(tr '\n' ' ' <"$1")" >&2
         python3 -m venv "$environment"
-        "$environment/bin/pip" install -q --disable-pip-version-check -r "$1"
+        "$environment/bin/pip" install -q --disable-pip-version-check --no-compile -r "$1"
         cp "$1" "$environment/requirements.txt"
     fi
     PATH=$PWD/$environment/bin:$PATH

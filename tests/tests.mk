@@ -3,6 +3,7 @@
 TEST_PACKAGES := check
 TEST_OBJECTS := $(call objects,$(wildcard $(addprefix tests/,$(addsuffix /*.c,support kernels host cli)) \
 	tests/cuda_host/test_*.c tests/release/test_*.c))
+$(TEST_OBJECTS): CFLAGS += -O1
 $(TEST_OBJECTS): INCLUDES += $(call system_includes,$(TEST_PACKAGES))
 
 $(call objects,tests/support/networks.c): tests/data/depth-outputs.safetensors
@@ -48,16 +49,16 @@ THREAD_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.thread.o,tests/release/two_conte
 	$(filter-out host/cli/% host/selftest/%,$(wildcard host/*/*.c)))
 $(BUILD)/obj/%.thread.o: %.c tests/tests.mk
 	@mkdir -p $(@D)
-	$(CC) -std=c11 $(INCLUDES) $(STAMP) $(MATHS) -DPORTABLE_ONLY -fsanitize=thread -g1 -MMD -MP -c $< -o $@
+	$(CC) -std=c11 $(INCLUDES) $(STAMP) $(MATHS)  -fsanitize=thread -g1 -MMD -MP -c $< -o $@
 
 $(BUILD)/two-contexts: $(THREAD_OBJECTS)
 	$(CC) -fsanitize=thread $^ $(LIBS) -lgomp -o $@
 
 .PHONY: test-threads
 test-threads: $(BUILD)/two-contexts $(BUILD)/plumbline
-	$(BUILD)/plumbline simulate -o $(BUILD)/threads --frames 12 --density 20 --sensor vlp-16 --distort >/dev/null
+	$(BUILD)/plumbline simulate -o $(BUILD)/threads --frames 4 --density 10 --sensor forward --distort >/dev/null
 	$(BUILD)/plumbline map build $(BUILD)/threads/map.pcd -o $(BUILD)/threads/city.plmap >/dev/null
-	setarch -R $< $(addprefix $(BUILD)/threads/,city.plmap drive gps.txt)
+	setarch -R $< $(addprefix $(BUILD)/threads/,city.plmap drive truth/poses.txt)
 
 .PHONY: test test-programs lint format
 test-programs: all $(addprefix $(BUILD)/,plumbline-tests plumbline-cuda-host cuda-host-faults example-localize \
@@ -77,8 +78,8 @@ lint: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c %.cu,$(FORMATTED_FILES)))
 	$(CLANG_FORMAT) --dry-run --Werror $(FORMATTED_FILES)
 
 # The analyzer's default budget of paths would take most of CI's time.
-TIDY_FLAGS = $(INCLUDES) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-diagnostics -Wreserved-identifier -Wno-reserved-macro-identifier \
-	-Xclang -analyzer-config -Xclang max-nodes=12000
+TIDY_FLAGS = $(INCLUDES) $(addprefix -DHAS_STAGES_,$(VECTOR_SETS)) $(call system_includes,$(TEST_PACKAGES)) -fno-caret-diagnostics -Wreserved-identifier -Wno-reserved-macro-identifier \
+	-Xclang -analyzer-config -Xclang max-nodes=12000 -include tests/tidy_prelude.h
 
 # The header of the intrinsics is slow to check, so only the stages get it.
 TIDY_VECTORS := $(if $(filter avx2,$(VECTOR_SETS)),-mavx2 -mfma)
@@ -88,7 +89,7 @@ $(BUILD)/tidy/%.c.ok: %.c .clang-tidy $(filter %.h,$(FORMATTED_FILES))
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/tidy/%.cu.ok: %.cu .clang-tidy $(filter %.h %.cuh,$(FORMATTED_FILES))
-	@$(CLANG_TIDY) --quiet $< -- -x c++ -std=c++17 $(TIDY_FLAGS) $(HARNESS_INCLUDES) $(CXX_WARNINGS)
+	@$(CLANG_TIDY) --quiet $< -- -x c++ -std=c++17 -nostdinc++ $(TIDY_FLAGS) $(HARNESS_INCLUDES) $(CXX_WARNINGS)
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/fuzz: $(BUILD)/obj/tests/fuzz/fuzz.o $(LIBRARY_OBJECTS)

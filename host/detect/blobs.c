@@ -135,10 +135,9 @@ static int nearest_head(const pillar *const *heads, int count, const pillar *own
 static int find_heads(const blob_set *set, const blob *own, const pillar *heads[MOST_HEADS]) {
     const pillar *free_ones[MOST_CROWD_PILLARS];
     int left = 0;
-    for (int n = 0; n < own->pillar_count && own->pillar_count <= MOST_CROWD_PILLARS; n++) {
-        free_ones[left] = blob_pillar(set, own, n);
-        left += free_ones[left]->top > HEAD_HEIGHT;
-    }
+    for (int n = 0; n < own->pillar_count && own->pillar_count <= MOST_CROWD_PILLARS; n++)
+        if (blob_pillar(set, own, n)->top > HEAD_HEIGHT)
+            free_ones[left++] = blob_pillar(set, own, n);
     int count = 0;
     for (; left && count < MOST_HEADS; count++) {
         const pillar *head = free_ones[0];
@@ -148,10 +147,9 @@ static int find_heads(const blob_set *set, const blob *own, const pillar *heads[
             return 0;
         heads[count] = head;
         int tried = left;
-        for (int n = left = 0; n < tried; n++) {
-            free_ones[left] = free_ones[n];
-            left += square(free_ones[n]->x - head->x) + square(free_ones[n]->y - head->y) > square(SHOULDERS);
-        }
+        for (int n = left = 0; n < tried; n++)
+            if (square(free_ones[n]->x - head->x) + square(free_ones[n]->y - head->y) > square(SHOULDERS))
+                free_ones[left++] = free_ones[n];
     }
     return left ? 0 : count;
 }

@@ -59,7 +59,7 @@ static bool read_result(const cJSON *line, size_t index, frame_result *result) {
                              .has_changes = field(line, "labels") != NULL,
                              .changes.size = sizeof result->changes};
     result->frame.stamp = result->frame.time;
-    double fix[3];
+    double fix[3] = {0};
     if (read_numbers(field(line, "gps"), fix, 3) && isfinite(fix[0] + fix[1] + fix[2])) {
         result->gps.has_position = 1;
         for (size_t axis = 0; axis < 3; axis++)

@@ -142,7 +142,7 @@ PORTABLE void ray_walk_step(ray_walk *walk) {
                                         : walk->z.step);
     walk->x.next += along_x ? walk->x.stride : 0;
     walk->y.next += along_y ? walk->y.stride : 0;
-    walk->z.next += along_x | along_y ? 0 : walk->z.stride;
+    walk->z.next += (along_x | along_y) ? 0 : walk->z.stride;
 }
 
 #endif

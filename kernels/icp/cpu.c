@@ -68,7 +68,7 @@ static icp_partial sum_chunk(const icp_job *job, const hypothesis *pose, int ite
         vec3_put(&arms, n, arm);
         is_stale[n] = (iteration == 0) | icp_pairing_is_stale(&pairing, vec3_add(arm, placed.t), scale);
     }
-    int stale[ICP_CHUNK];
+    int stale[ICP_CHUNK] = {0};
     int stale_count = 0;
     for (int n = 0; n < count; n++) {
         stale[stale_count] = n;

@@ -47,7 +47,7 @@ static inline int ground_index(int tiles, vec3 at) {
 /* `scan_image_pixel`, with the lookups apart from the arithmetic. */
 static void locate_points(scan_image_job job, const float *ground, int first, float *ranges) {
     int count = min_int(CPU_CHUNK, job.scan.count - first);
-    int indices[CPU_CHUNK];
+    int indices[CPU_CHUNK] = {0};
     float heights[CPU_CHUNK];
     float grounds[CPU_CHUNK];
     VECTORIZE

@@ -57,16 +57,22 @@ static void destroy(device *dev) {
     free(dev);
 }
 
+#if defined(HAS_STAGES_avx2) || defined(HAS_STAGES_avx512)
+static bool has_avx2(void) {
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("fma");
+}
+#endif
+
 static const char *choose_stages(device *dev, vector_set widest) {
-#if defined(__x86_64__) && !defined(PORTABLE_ONLY)
-    bool has_avx2 =
-        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("fma");
-    if (widest >= VECTORS_AVX512 && has_avx2 && __builtin_cpu_supports("avx512bw") &&
+#ifdef HAS_STAGES_avx512
+    if (widest >= VECTORS_AVX512 && has_avx2() && __builtin_cpu_supports("avx512bw") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq")) {
         dev->stages = &cpu_stages_avx512;
         return "AVX-512";
     }
-    if (widest >= VECTORS_AVX2 && has_avx2) {
+#endif
+#ifdef HAS_STAGES_avx2
+    if (widest >= VECTORS_AVX2 && has_avx2()) {
         dev->stages = &cpu_stages_avx2;
         return "AVX2";
     }

@@ -62,7 +62,7 @@ TEST(packets_decode_to_the_scans_that_were_sent_through_the_hourly_wrap) {
     plb_cloud_destroy(simulated);
 }
 
-TEST(run_works_straight_from_a_capture_and_deskewing_sharpens_it) {
+LONG_TEST(run_works_straight_from_a_capture_and_deskewing_sharpens_it) {
     const char *folder = captured_street("vlp-16", "14", "60");
     const char *gps = test_format("%s/gps.txt", folder);
     const char *truth = test_format("%s/truth/poses.txt", folder);

@@ -97,8 +97,9 @@ LONG_TEST(outside_the_map_a_resumed_run_and_a_part_go_back_to_where_it_held_the_
                           write_bytes("start.txt", poses, (size_t)(end - poses)), "--max-range", "30", "-o",
                           "start.plmap"),
                 0, "");
-#define LEAVE \
-    "run", "start.plmap", "long/drive", "--gps", "long/gps.txt", "--no-report", "--threads", "1", "-o"
+#define LEAVE                                                                                               \
+    "run", "start.plmap", "long/drive", "--gps", "long/truth/poses.txt", "--search-xy", "1", "--no-report", \
+        "--threads", "1", "-o"
     ASSERT_EXIT(PLUMBLINE(LEAVE, "left"), 0, "");
     const char *frames = read_whole(scratch_path("left/frames.jsonl"), NULL);
     ck_assert_str_eq(json_text(json_line(frames, 10), "status"), "ok");

@@ -95,7 +95,7 @@ static void assert_cars_are_still_change(const plb_map *map, const town *place) 
     plb_change_detector_destroy(detector);
 }
 
-TEST(three_drives_add_a_kiosk_and_take_a_pole_but_not_the_cars_that_never_moved) {
+LONG_TEST(three_drives_add_a_kiosk_and_take_a_pole_but_not_the_cars_that_never_moved) {
     town place;
     town_build_from(&place, city_on(1, 1), 100);
     works known = {0};

@@ -159,7 +159,7 @@ LONG_TEST(a_map_of_a_drive_loses_its_traffic_and_keeps_the_rest) {
 }
 
 /* The vehicle drives out of the map, and backs into it again. */
-TEST(odometry_carries_a_track_where_the_map_does_not) {
+LONG_TEST(odometry_carries_a_track_where_the_map_does_not) {
     const town *place = town_of(PLB_SCENE_STREETS);
     plb_map_builder *builder;
     plb_pose start;

@@ -75,7 +75,7 @@ TEST(a_sensor_on_its_side_registers_with_no_guess_given_its_attitude) {
     plb_registrar_destroy(registrar);
 }
 
-RECORDED_TEST(the_real_pairs_register_with_no_guess_and_not_with_each_other) {
+LONG_RECORDED_TEST(the_real_pairs_register_with_no_guess_and_not_with_each_other) {
     const char *const files[] = {"small_gicp/%s.ply", "budapest/%s.pcd"};
     plb_registrar *registrar = registrar_by(PLB_COARSE_HOUGH);
     for (int trial = 0; trial < 3; trial++) {

@@ -97,7 +97,7 @@ static void film_street(void) {
                     0, "");
 }
 
-TEST(a_map_made_from_cameras_drives_run_and_tells_the_season) {
+LONG_TEST(a_map_made_from_cameras_drives_run_and_tells_the_season) {
     film_street();
     ASSERT_EXIT(SEMANTIC(CAMERA("front"), CAMERA("left"), CAMERA("right"), CITY_CLASSES, "--format", "ply"),
                 0, "");

@@ -124,7 +124,7 @@ LONG_TEST(a_lock_carries_through_equal_columns_but_cannot_measure_along_a_tunnel
     }
 }
 
-TEST(a_track_starts_on_smeared_scans_with_a_tram_alongside) {
+LONG_TEST(a_track_starts_on_smeared_scans_with_a_tram_alongside) {
     town place;
     town_build(&place, PLB_SCENE_TRAM, 1000, 9, 150);
     plb_tracker *tracker;

@@ -103,7 +103,7 @@ TEST(wide_grids_of_long_even_runs_and_the_greatest_costs_agree_with_dinic) {
     }
 }
 
-RECORDED_TEST(the_graphs_of_real_scans_agree_with_dinic) {
+LONG_RECORDED_TEST(the_graphs_of_real_scans_agree_with_dinic) {
     const char *const names[] = {"yard", "turn"};
     for (size_t n = 0; n < COUNT_OF(names); n++) {
         plb_pose_answer where = {.size = sizeof where, .status = PLB_POSE_OK};

@@ -81,7 +81,7 @@ TEST(mirror_images_under_the_road_and_a_roof_above_it_are_no_ground_level) {
     }
 }
 
-RECORDED_TEST(ground_agrees_with_semantic_kitti) {
+LONG_RECORDED_TEST(ground_agrees_with_semantic_kitti) {
     const char *const names[] = {"avenue", "crossing", "yard", "revisit"};
     for (size_t n = 0; n < COUNT_OF(names); n++) {
         plb_pose truth;

@@ -22,6 +22,7 @@ static void count_point(void *count, const plb_map_point *point) {
 
 static void *follow(void *argument) {
     worker *own = argument;
+    const plb_localizer_options window = {sizeof window, 0, 1, 1};
     plb_context *context = NULL;
     plb_drive *drive = NULL;
     plb_pose_file *fixes = NULL;
@@ -34,7 +35,7 @@ static void *follow(void *argument) {
                   plb_drive_open(context, own->drive, NULL, &drive) ||
                   plb_pose_file_read(context, own->gps, &fixes) || plb_cloud_create(context, &cloud) ||
                   plb_scan_create(context, NULL, &scan) ||
-                  plb_tracker_create(context, own->map, NULL, NULL, &tracker) ||
+                  plb_tracker_create(context, own->map, &window, NULL, &tracker) ||
                   plb_change_detector_create(context, own->map, NULL, &detector);
     for (; !failed && own->frames < plb_drive_length(drive); own->frames++) {
         plb_frame frame = {sizeof frame};
@@ -45,7 +46,7 @@ static void *follow(void *argument) {
                  plb_scan_set(scan, plb_cloud_points(cloud)) ||
                  plb_tracker_update(tracker, scan, frame.time, &fix, &answer) ||
                  plb_change_detector_label(detector, scan, &answer, &(plb_changes){sizeof(plb_changes)}) ||
-                 (frame.index == 3 && plb_map_visit_points(context, own->map, NULL, 1, count_point, &ground));
+                 (frame.index == 1 && plb_map_visit_points(context, own->map, NULL, 1, count_point, &ground));
         own->verified += answer.status == PLB_POSE_OK;
         own->last = answer.pose;
     }

@@ -28,11 +28,17 @@ const char *emulator(void) {
 }
 
 const char *lacks_speed(void) {
+    if (getenv("PLUMBLINE_LONG"))
+        return NULL;
 #ifdef __SANITIZE_ADDRESS__
     return "an unsanitized build";
 #else
     return emulator() ? "a native build" : NULL;
 #endif
+}
+
+const char *lacks_speed_or_recordings(void) {
+    return lacks_speed() ? lacks_speed() : lacks_recordings();
 }
 
 static void do_nothing(void) {

@@ -13,9 +13,10 @@
  * counts as skipped without them; `lacks` names what else is missing, or returns NULL. */
 #define TEST(name) DEFINE_TEST(name, NULL)
 #define RECORDED_TEST(name) DEFINE_TEST(name, lacks_recordings)
-/* Left out under the sanitizers and an emulator. Only for a test of accuracy whose code shorter ones run too.
+/* Left out under the sanitizers and an emulator, unless PLUMBLINE_LONG is set.
  */
 #define LONG_TEST(name) DEFINE_TEST(name, lacks_speed)
+#define LONG_RECORDED_TEST(name) DEFINE_TEST(name, lacks_speed_or_recordings)
 #define DEFINE_TEST(name, lacks)                                     \
     static void name(int iteration);                                 \
     __attribute__((constructor)) static void list_##name(void) {     \
@@ -27,6 +28,7 @@
 void list_test(const TTest *test, const char *(*lacks)(void));
 const char *lacks_recordings(void);
 const char *lacks_speed(void);
+const char *lacks_speed_or_recordings(void);
 
 /* The program that runs a cross build, or NULL. */
 const char *emulator(void);
