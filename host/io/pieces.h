@@ -41,6 +41,10 @@ plb_status piece_check_total(plb_cloud *cloud, const char *path, uint64_t points
 /* How many of the points that are left go into the next piece. */
 size_t piece_length(const plb_cloud *cloud, size_t left, size_t record_bytes);
 
+static inline bool piece_follows_others(const plb_cloud *cloud) {
+    return cloud->pieces && cloud->pieces->delivered > cloud->view.count;
+}
+
 /* Hands the cloud's points over, if it is read in pieces. */
 plb_status piece_deliver(plb_cloud *cloud);
 

@@ -2,6 +2,7 @@
 
 #include "host/core/points.h"
 #include "host/core/pose_math.h"
+#include "host/io/pieces.h"
 #include "host/map_build/motion_filter.h"
 #include "host/map_build/writer.h"
 #include "host/positions/geo.h"
@@ -146,7 +147,8 @@ static plb_class_source choose_source(const plb_map_builder *builder, const plb_
     return is_legend ? PLB_CLASSES_COLOUR : PLB_CLASSES_NONE;
 }
 
-/* With no coordinate system to say so: less than a unit across, and metres high. */
+/* With no coordinate system to say so: less than a unit across, and metres high. So may the end of a file be.
+ */
 static bool looks_like_degrees(const plb_cloud *cloud) {
     plb_cloud_summary extent = {.size = sizeof extent};
     plb_cloud_summarize(cloud, &extent);
@@ -162,7 +164,7 @@ plb_status plb_map_builder_add_cloud(plb_map_builder *builder, const plb_cloud *
     REQUIRE(builder ? builder->context : NULL, builder && cloud);
     if (!T_map_sensor && plb_cloud_crs(cloud) && !builder->crs_is_given)
         TRY(adopt_crs(builder, "the cloud", plb_cloud_crs(cloud)));
-    if (!T_map_sensor && looks_like_degrees(cloud))
+    if (!T_map_sensor && !piece_follows_others(cloud) && looks_like_degrees(cloud))
         return FAIL(builder->context, PLB_ERROR_FORMAT,
                     "the cloud's x and y seem to be degrees, in which shapes and distances are distorted; "
                     "project it into metres first, for example to its UTM zone");

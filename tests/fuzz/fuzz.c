@@ -7,6 +7,10 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
+static plb_status summarize_piece(void *summary, const plb_cloud *piece) {
+    return plb_cloud_summarize(piece, summary);
+}
+
 static void read_drive(plb_context *context, const char *path, const char *calibration) {
     plb_drive *drive = NULL;
     plb_cloud *cloud = NULL;
@@ -19,6 +23,7 @@ static void read_drive(plb_context *context, const char *path, const char *calib
             if (plb_drive_next(drive, cloud, NULL) == PLB_OK)
                 plb_cloud_summarize(cloud, &summary);
         plb_pose_file_from_drive(drive, &fixes);
+        plb_cloud_read_in_pieces(cloud, path, NULL, 7, summarize_piece, &summary);
     }
     plb_pose_file_destroy(fixes);
     plb_cloud_destroy(cloud);

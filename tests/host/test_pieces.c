@@ -107,6 +107,18 @@ TEST(every_format_gives_the_same_points_in_pieces_as_whole) {
                  PLB_ERROR_FORMAT, "long.label: has 280004 bytes");
 }
 
+static plb_status add_to_map(void *builder, const plb_cloud *piece) {
+    return plb_map_builder_add_cloud(builder, piece, NULL);
+}
+
+TEST(a_last_piece_that_is_only_a_pole_is_not_taken_for_degrees) {
+    plb_map_builder *builder;
+    ASSERT_OK(plb_map_builder_create(test_context(), NULL, &builder));
+    const char *path = write_text("pole.xyz", "1 1 0\n9 5 0\n4 4 1\n4 4 3\n");
+    ASSERT_OK(plb_cloud_read_in_pieces(test_cloud(), path, NULL, 2, add_to_map, builder));
+    plb_map_builder_destroy(builder);
+}
+
 static plb_status ignore_piece(void *user, const plb_cloud *piece) {
     (void)user, (void)piece;
     return PLB_OK;
