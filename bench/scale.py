@@ -107,7 +107,7 @@ def build_row(name: str, work: Path, copies: int, output: str) -> list[object]:
 
 def measure_builds(city: City, is_wanted: bool) -> None:
     work, rows = city.work, []
-    for copies, output in [(COPIES // 10, "other.plmap"), (COPIES, "large.plmap")]:
+    for copies, output in [(COPIES // 10, "other.plmap"), (COPIES, "large.plmap")][not is_wanted :]:
         write_pcd(work / "survey/all.pcd", copies, city.in_order(range(copies)))
         rows.append(build_row("one file", work, copies, output))
     for name in ("50 files", "one file, shuffled") if is_wanted else ():
@@ -118,7 +118,7 @@ def measure_builds(city: City, is_wanted: bool) -> None:
         rows.append(build_row(name, work, COPIES, "other.plmap"))
         if not filecmp.cmp(work / "large.plmap", work / "other.plmap", shallow=False):
             raise SystemExit(f"the map from {name} differs")
-    (work / "other.plmap").unlink()
+    (work / "other.plmap").unlink(missing_ok=True)
     print_table(["input", "million points", "seconds", "per million", "peak MB", "map, MB"], rows)
 
 

@@ -284,13 +284,13 @@ bool session_place_scan(session *s, scan_placement *place) {
 
 double session_scan_seconds(const session *s) {
     const plb_points *points = plb_cloud_points(s->current->cloud);
-    double farthest = 0;
+    float farthest = 0;
     for (size_t i = 0; points->times && i < points->count; i++)
-        farthest = fmax(farthest, fabsf(points->times[i]));
+        farthest = fmaxf(farthest, fabsf(points->times[i]));
     const plb_frame *frame = &s->current->frame;
     double period = fmin(frame->stamp - plb_drive_stamp(s->drive, frame->index - 1),
                          plb_drive_stamp(s->drive, frame->index + 1) - frame->stamp);
-    return farthest > 0 ? 2 * farthest : period > 0 && period <= 1 ? period : 0.1;
+    return farthest > 0 ? 2.0 * farthest : period > 0 && period <= 1 ? period : 0.1;
 }
 
 void session_print_device(const session *s) {

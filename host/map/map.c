@@ -104,6 +104,15 @@ const tile_entry *map_find_tile(const plb_map *map, int x, int y) {
                    tile_entry_compare);
 }
 
+/* A fault maps the pages around it too, so the neighbours' near ends go as well. They come back when used. */
+static void drop_pages(const plb_map *map, const tile_entry *entry) {
+    const size_t around = (size_t)2 << 20;
+    size_t first = entry->offset / around * around;
+    size_t end = (entry->offset + tile_sections_of(entry).bytes + around - 1) / around * around;
+    madvise((void *)(map->bytes + first), (end < map->byte_count ? end : map->byte_count) - first,
+            MADV_DONTNEED);
+}
+
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes) {
     *bytes = map->bytes + entry->offset;
@@ -112,6 +121,7 @@ plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_e
         bool is_whole = map_checksum(*bytes, tile_sections_of(entry).bytes) == entry->checksum &&
                         tile_is_well_formed(entry, *bytes);
         atomic_store(verdict, is_whole ? TILE_WHOLE : TILE_DAMAGED);
+        drop_pages(map, entry); /* its users need only some of them */
     }
     if (atomic_load(verdict) == TILE_DAMAGED)
         return FAIL(context, PLB_ERROR_FORMAT,
@@ -122,10 +132,8 @@ plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_e
 }
 
 void map_tile_rest(const plb_map *map, const tile_entry *entry) {
-    if (atomic_load(&map->states[entry - map->directory].holders))
-        return;
-    size_t skew = entry->offset % (size_t)sysconf(_SC_PAGESIZE);
-    madvise((void *)(map->bytes + entry->offset - skew), tile_sections_of(entry).bytes + skew, MADV_DONTNEED);
+    if (!atomic_load(&map->states[entry - map->directory].holders))
+        drop_pages(map, entry);
 }
 
 const map_landmark *map_tile_landmarks(const plb_map *map, const tile_entry *entry) {
@@ -135,10 +143,8 @@ const map_landmark *map_tile_landmarks(const plb_map *map, const tile_entry *ent
 plb_status plb_map_check(plb_context *context, const plb_map *map) {
     REQUIRE(context, context && map);
     const unsigned char *bytes;
-    for (uint32_t n = 0; n < map->header->tile_count; n++) {
+    for (uint32_t n = 0; n < map->header->tile_count; n++)
         TRY(map_tile_bytes(context, map, &map->directory[n], &bytes));
-        map_tile_rest(map, &map->directory[n]);
-    }
     return PLB_OK;
 }
 

@@ -22,10 +22,10 @@ prefetcher *prefetcher_create(const plb_map *map, bool has_thread) {
     return fetcher;
 }
 
+/* Checking leaves it in the system's cache. */
 static void fetch(const plb_map *map, const tile_entry *entry) {
     const unsigned char *bytes;
     (void)map_tile_bytes(NULL, map, entry, &bytes);
-    map_tile_rest(map, entry);
 }
 
 static void *fetch_in_background(void *argument) {

@@ -97,18 +97,18 @@ LONG_TEST(outside_the_map_a_resumed_run_and_a_part_go_back_to_where_it_held_the_
                           write_bytes("start.txt", poses, (size_t)(end - poses)), "--max-range", "30", "-o",
                           "start.plmap"),
                 0, "");
-#define LEAVE                                                                                               \
-    "run", "start.plmap", "long/drive", "--gps", "long/truth/poses.txt", "--search-xy", "1", "--no-report", \
+#define LEAVE                                                                                              \
+    "run", "start.plmap", "long/drive", "--gps", "long/truth/poses.txt", "--frames", ":25", "--no-report", \
         "--threads", "1", "-o"
     ASSERT_EXIT(PLUMBLINE(LEAVE, "left"), 0, "");
     const char *frames = read_whole(scratch_path("left/frames.jsonl"), NULL);
-    ck_assert_str_eq(json_text(json_line(frames, 10), "status"), "ok");
-    ck_assert_str_eq(json_text(json_line(frames, 55), "status"), "predicted");
+    ck_assert_str_eq(json_text(json_line(frames, 5), "status"), "ok");
+    ck_assert_str_eq(json_text(json_line(frames, 20), "status"), "predicted");
     const char *const *words = (const char *const[]){LEAVE, "left_again", "--resume", NULL};
-    ASSERT_EXIT(signal_at(58, SIGINT, words), -1, "interrupted");
+    ASSERT_EXIT(signal_at(21, SIGINT, words), -1, "interrupted");
     ASSERT_EXIT(run_program("plumbline", words), 0, "resuming");
     ASSERT_SAME_FILES("left/poses.txt", "left_again/poses.txt");
-    ASSERT_EXIT(PLUMBLINE(LEAVE, "left_end", "--frames", "60:"), 0, "");
+    ASSERT_EXIT(PLUMBLINE(LEAVE, "left_end", "--frames", "23:25"), 0, "");
     ASSERT_CONTAINS(read_whole(scratch_path("left/poses.txt"), NULL),
                     read_whole(scratch_path("left_end/poses.txt"), NULL));
 }

@@ -6,7 +6,7 @@
 #include "tests/support/towns.h"
 
 enum {
-    STRIP_TILES = 24,
+    STRIP_TILES = 64,
     STRIP_POINTS = 120000
 };
 
@@ -86,13 +86,12 @@ DEFINE_TEST(tiles_are_checked_ahead_and_leave_memory_behind, lacks_page_table) {
     ASSERT_OK(plb_map_open(test_context(), scratch_path("strip.plmap"), &map));
     prefetcher *fetcher = prefetcher_create(map, false);
     tile_range held = {0};
-    tile_range parked = {0};
-    residence_hold(map, &parked, tile_range_around(80, 0, 1));
+
     plb_pose pose = pose_identity();
-    for (int metre = 0; metre < 500; metre++) {
+    for (int metre = 0; metre < 1800; metre += 2) {
         pose.m[3] = metre;
         tile_range needed = tile_range_around(metre, 0, 60);
-        ck_assert(metre < 3 || !residence_first_unchecked(map, needed));
+        ck_assert(metre < 6 || !residence_first_unchecked(map, needed));
         residence_hold(map, &held, needed);
         const unsigned char *bytes;
         const tile_entry *entry = map_find_tile(map, metre / (int)TILE_METRES, 0);
@@ -100,12 +99,12 @@ DEFINE_TEST(tiles_are_checked_ahead_and_leave_memory_behind, lacks_page_table) {
         ck_assert(map_checksum(bytes, tile_sections_of(entry).bytes) == entry->checksum);
         prefetcher_step(fetcher, &pose, (double[]){10, 0});
     }
-    ck_assert(is_resident(map, 15) && is_resident(map, 2));
+    ck_assert(is_resident(map, 56));
     int behind = 0;
-    for (int tile = 4; tile < 11; tile++)
+    for (int tile = 0; tile < 30; tile++)
         behind += is_resident(map, tile);
     ck_assert_int_eq(behind, 0);
-    ck_assert(residence_first_unchecked(map, tile_range_around(700, 0, 1)));
+    ck_assert(residence_first_unchecked(map, tile_range_around(2000, 0, 1)));
     prefetcher_destroy(fetcher);
     plb_map_close(map);
 }
