@@ -14,7 +14,8 @@ void cuda_change_energy(device *dev, const change_energy_job *job) {
     LAUNCH_TILES(dev, change_energy_kernel, job->scene.grid, *job);
 }
 
-__global__ void __launch_bounds__(BLOCK) change_labels_kernel(SHARED_BY_GRID change_labels_job job) {
+/* With no count of blocks, nvcc spills registers to fit more of them. */
+__global__ void __launch_bounds__(BLOCK, 3) change_labels_kernel(SHARED_BY_GRID change_labels_job job) {
     int i = element_index();
     if (i < job.scene.scan.count)
         job.labels[i] = change_label_of_point(&job, i);
