@@ -42,7 +42,8 @@ static double plain_result(const conv_layer_job *job, float *const weights[2], i
     return fmax(value, 0) * job->scale[at % channels] + job->shift[at % channels] + job->addend[at];
 }
 
-static void run_layer(plb_vectors vectors, int threads, conv_layer_job job, const float *weights,
+// Tells whether the vectors that ran fuse their products with the sums, which all but the portable ones do.
+static bool run_layer(plb_vectors vectors, int threads, conv_layer_job job, const float *weights,
                       const float *cells) {
     plb_context *context;
     ASSERT_OK(plb_context_create(
@@ -55,7 +56,9 @@ static void run_layer(plb_vectors vectors, int threads, conv_layer_job job, cons
     device_conv_layer(context->dev, &job);
     ASSERT_OK(context_wait(context));
     device_release(context->dev, &packed);
+    bool is_fused = !strstr(context->dev->description, "portable");
     plb_context_destroy(context);
+    return is_fused;
 }
 
 TEST(layers_of_any_shape_match_the_definition_on_every_vector_set) {
@@ -98,9 +101,10 @@ TEST(layers_of_any_shape_match_the_definition_on_every_vector_set) {
                               random_values(&random, shape.channels, 1),
                               random_values(&random, count, 1)};
         float *results[4];
+        bool is_fused[4];
         for (int run = 0; run < 4; run++) {
             results[run] = job.result = TEST_ARRAY(float, count);
-            run_layer((plb_vectors)run, run ? 1 : 3, job, joined, cells);
+            is_fused[run] = run_layer((plb_vectors)run, run ? 1 : 3, job, joined, cells);
         }
         double worst = 0;
         for (int at = 0; at < count; at += 3) {
@@ -112,9 +116,9 @@ TEST(layers_of_any_shape_match_the_definition_on_every_vector_set) {
                       worst);
         ck_assert_mem_eq(results[PLB_VECTORS_AUTO], results[PLB_VECTORS_AVX512],
                          sizeof(float) * (size_t)count);
+        plb_vectors twin = is_fused[PLB_VECTORS_AVX2] ? PLB_VECTORS_AVX512 : PLB_VECTORS_PORTABLE;
         if (shape.precision == CONV_SINGLE)
-            ck_assert_mem_eq(results[PLB_VECTORS_AVX2], results[PLB_VECTORS_AVX512],
-                             sizeof(float) * (size_t)count);
+            ck_assert_mem_eq(results[PLB_VECTORS_AVX2], results[twin], sizeof(float) * (size_t)count);
     }
 }
 
