@@ -46,6 +46,14 @@ static bool entry_is_sane(const plb_map *map, const tile_entry *entry) {
            (entry == map->directory || tile_entry_compare(entry - 1, entry) < 0);
 }
 
+/* Asks in steps, since the system reads only so much for one request. */
+static void read_ahead(const plb_map *map, size_t offset, size_t bytes) {
+    const size_t step = (size_t)128 << 10;
+    size_t end = offset + bytes;
+    for (size_t first = offset / step * step; first < end; first += step)
+        madvise((void *)(map->bytes + first), end - first < step ? end - first : step, MADV_WILLNEED);
+}
+
 static plb_status check_directory(plb_context *context, plb_map *map) {
     const map_header *header = map->header;
     size_t bytes = map->byte_count - header->directory_offset;
@@ -54,6 +62,7 @@ static plb_status check_directory(plb_context *context, plb_map *map) {
                 bytes - header->note_bytes == header->tile_count * sizeof(tile_entry);
     if (good) {
         map->directory = (const void *)(map->bytes + header->directory_offset);
+        read_ahead(map, header->directory_offset, bytes);
         good = header->directory_checksum == map_checksum(map->directory, bytes) &&
                (!header->note_bytes || !map->bytes[map->byte_count - 1]);
     }
@@ -73,6 +82,8 @@ static plb_status load(plb_context *context, const char *path, plb_map *map) {
     TRY(status);
     map->bytes = bytes;
     map->header = bytes;
+    /* The system's own reading ahead would bring in huge pages, and other tiles with them. */
+    madvise(bytes, map->byte_count, MADV_RANDOM);
     TRY(check_header(context, map));
     TRY(check_directory(context, map));
     map->states = calloc((size_t)map->header->tile_count + 1, sizeof *map->states);
@@ -113,11 +124,16 @@ static void drop_pages(const plb_map *map, const tile_entry *entry) {
             MADV_DONTNEED);
 }
 
+void map_tile_read_ahead(const plb_map *map, const tile_entry *entry) {
+    read_ahead(map, entry->offset, tile_sections_of(entry).bytes);
+}
+
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes) {
     *bytes = map->bytes + entry->offset;
     atomic_int *verdict = &map->states[entry - map->directory].verdict;
     if (atomic_load(verdict) == TILE_UNCHECKED) {
+        map_tile_read_ahead(map, entry);
         bool is_whole = map_checksum(*bytes, tile_sections_of(entry).bytes) == entry->checksum &&
                         tile_is_well_formed(entry, *bytes);
         atomic_store(verdict, is_whole ? TILE_WHOLE : TILE_DAMAGED);

@@ -35,6 +35,9 @@ const tile_entry *map_find_tile(const plb_map *map, int x, int y);
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes);
 
+/* Asks the system to read the tile, and does not wait. */
+void map_tile_read_ahead(const plb_map *map, const tile_entry *entry);
+
 /* Gives the tile's pages back to the system, unless a view holds it. Its bytes stay readable. */
 void map_tile_rest(const plb_map *map, const tile_entry *entry);
 

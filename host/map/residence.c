@@ -19,7 +19,9 @@ static const tile_entry *for_tiles(const plb_map *map, tile_range range, tile_ra
 }
 
 static bool take(const plb_map *map, const tile_entry *entry) {
-    atomic_fetch_add(&map->states[entry - map->directory].holders, 1);
+    tile_state *state = &map->states[entry - map->directory];
+    if (!atomic_fetch_add(&state->holders, 1) && atomic_load(&state->verdict) == TILE_WHOLE)
+        map_tile_read_ahead(map, entry); /* it may have left the system's cache since its check */
     return true;
 }
 
