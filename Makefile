@@ -38,7 +38,10 @@ VECTOR_SETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 
 ifdef SANITIZE # only the widest that runs here, to save time
 VECTOR_SETS := $(filter-out $(if $(shell grep -sl avx512bw /proc/cpuinfo),avx2,avx512),$(VECTOR_SETS))
 endif
-FLAGS_avx2 := -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mtune=skylake
+# Skylake decodes slowly a jump that crosses 32 bytes. Not every assembler can avoid those.
+JUMP_PADDING := $(shell flag=-Wa,-mbranches-within-32B-boundaries; \
+	$(CC) $$flag -x c -c /dev/null -o /dev/null 2>/dev/null && echo $$flag)
+FLAGS_avx2 := -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mtune=skylake $(JUMP_PADDING)
 FLAGS_avx512 := $(FLAGS_avx2) -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=256
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))

@@ -21,6 +21,11 @@ static int find_gaps(change_scene scene, gap_batch *gaps) {
     vec3 rays[NEAREST_BATCH];
     nearest_batch nearest;
     nearest.count = 0;
+    /* Points of one strip lie far apart in the scan. These loads arrive while the map is searched. */
+    for (int n = 0; n < count; n++) {
+        __builtin_prefetch(&scene.scan.height[gaps->points[n]]);
+        __builtin_prefetch(&scene.vegetation[max_int(gaps->pixels[n], 0)]);
+    }
     for (int n = 0; n < count; n++) {
         rays[n] = rotate(scene.T_window_sensor.r, scan_point(&scene.scan, gaps->points[n]));
         nearest_batch_add(&nearest, vec3_add(rays[n], scene.T_window_sensor.t), CHANGE_SEARCH_RADIUS);
@@ -48,6 +53,9 @@ static void store_strip_terms(change_energy_job job, int first) {
     gap_batch gaps;
     gaps.count = 0;
     for (int y = 0; y < grid.height; y++) {
+        int ahead = min_int(y + 2, grid.height - 1) * grid.width;
+        for (int x = first; x < end; x += 8)
+            __builtin_prefetch(&job.scene.scan_pixels[ahead + x]);
         for (int pixel = y * grid.width + first; pixel < y * grid.width + end; pixel++) {
             uint64_t held = job.scene.scan_pixels[pixel];
             gaps.points[gaps.count] = (int)(uint32_t)held;

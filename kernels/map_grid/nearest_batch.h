@@ -75,13 +75,14 @@ static inline void visit_columns(map_window window, map_layer_id id, float reach
 /* Appends the columns around the query's own that may hold a nearer point. */
 PORTABLE int list_neighbours(const column_visit *own, float u, float v, float scale, float distance2,
                              int reach, column_visit *visits, int count) {
+    const column_visit centre = *own; /* or each store would make it load and work out everything again */
     UNROLL
     for (int dy = -reach; dy <= reach; dy++) {
         UNROLL
         for (int dx = -reach; dx <= reach; dx++) {
-            float aside2 =
-                (square(column_gap(u, own->x + dx)) + square(column_gap(v, own->y + dy))) / (scale * scale);
-            visits[count] = (column_visit){own->query, own->x + dx, own->y + dy, aside2};
+            float aside2 = (square(column_gap(u, centre.x + dx)) + square(column_gap(v, centre.y + dy))) /
+                           (scale * scale);
+            visits[count] = (column_visit){centre.query, centre.x + dx, centre.y + dy, aside2};
             count += (dx || dy) && aside2 < distance2;
         }
     }

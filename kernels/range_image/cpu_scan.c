@@ -1,23 +1,35 @@
 #include "kernels/range_image/range_image.h"
 #include "kernels/runtime/cpu.h"
 
+static void count_rays(scan_view scan, int first, int count, ray_census *census) {
+    int elevations[CPU_CHUNK];
+    int azimuths[CPU_CHUNK];
+    VECTORIZE
+    for (int n = 0; n < count; n++)
+        census_bins(&scan, first + n, &elevations[n], &azimuths[n]);
+    for (int n = 0; n < count; n++)
+        if (elevations[n] >= 0) {
+            census->elevations[elevations[n]]++;
+            census->azimuths[azimuths[n]]++;
+        }
+}
+
 void CPU_NAME(ray_census)(device *dev, const ray_census_job *job) {
-    (void)dev;
-    const scan_view scan = job->scan;
-    memset(job->census, 0, sizeof *job->census);
-    int total = scan.count / CENSUS_STRIDE;
-    for (int first = 0; first < total; first += CPU_CHUNK) {
-        int count = min_int(CPU_CHUNK, total - first);
-        int elevations[CPU_CHUNK];
-        int azimuths[CPU_CHUNK];
-        VECTORIZE
-        for (int n = 0; n < count; n++)
-            census_bins(&scan, first + n, &elevations[n], &azimuths[n]);
-        for (int n = 0; n < count; n++)
-            if (elevations[n] >= 0) {
-                job->census->elevations[elevations[n]]++;
-                job->census->azimuths[azimuths[n]]++;
-            }
+    ray_census *sum = memset(job->census, 0, sizeof *sum);
+    int total = job->scan.count / CENSUS_STRIDE;
+#pragma omp parallel num_threads(dev->threads)
+    {
+        ray_census own = {{0}, {0}};
+#pragma omp for schedule(static) nowait
+        for (int first = 0; first < total; first += CPU_CHUNK)
+            count_rays(job->scan, first, min_int(CPU_CHUNK, total - first), &own);
+#pragma omp critical
+        {
+            for (int bin = 0; bin < ELEVATION_BINS; bin++)
+                sum->elevations[bin] += own.elevations[bin];
+            for (int bin = 0; bin < AZIMUTH_BINS; bin++)
+                sum->azimuths[bin] += own.azimuths[bin];
+        }
     }
 }
 
@@ -105,7 +117,7 @@ void CPU_NAME(scan_image)(device *dev, const scan_image_job *job) {
 #pragma omp for schedule(static)
         for (int t = 0; t < tiles; t++)
             unpack_ground(job->window.tiles[t], ground + t * RASTER_CELLS);
-#pragma omp for schedule(dynamic, 4) nowait
+#pragma omp for schedule(static) nowait
         for (int first = 0; first < job->scan.count; first += CPU_CHUNK)
             locate_points(*job, ground, first, ranges);
     }
