@@ -4,7 +4,8 @@ python bench/scale.py [build|run]
 
 The city is 50 copies of one simulated street of 200 m, each 4 million points, side by side. The drive goes
 through one copy after another, and then begins again. Frames that search, which follow each jump to the next
-copy, are left out of the times. The map is dropped from the page cache first. It needs 20 GB in TMPDIR.
+copy, are left out of the times. The map is dropped from the page cache first. It needs 10 GB in TMPDIR, and
+as much in /dev/shm for the labels: writing those to a disk at seven times a lidar's rate would take a core.
 """
 
 import contextlib
@@ -66,8 +67,14 @@ def write_pcd(path: Path, copies: int, pieces: Iterator[Array]) -> None:
             piece.tofile(stream)
 
 
-def watch(*words: object) -> tuple[float, float, list[float]]:
-    """Seconds, the peak of resident memory in MB, and samples of that."""
+def stolen_ticks() -> list[int]:
+    """Those that a virtual machine's host has given to others, and all."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return [ticks[-1], sum(ticks)]
+
+
+def watch(*words: object) -> tuple[float, float, list[list[float]]]:
+    """Seconds, the peak of resident memory in MB, and samples of that memory and of `stolen_ticks`."""
     start, samples = time.perf_counter(), []
     timed = subprocess.Popen(
         ["time", "-f", "%M", COMMAND, *map(str, words)],
@@ -79,11 +86,8 @@ def watch(*words: object) -> tuple[float, float, list[float]]:
         time.sleep(0.2)
         for child in Path(f"/proc/{timed.pid}/task/{timed.pid}/children").read_text().split():
             with contextlib.suppress(OSError):
-                samples.append(
-                    int(Path(f"/proc/{child}/statm").read_text().split()[1])
-                    * os.sysconf("SC_PAGESIZE")
-                    / 2**20
-                )
+                pages = int(Path(f"/proc/{child}/statm").read_text().split()[1])
+                samples.append([pages * os.sysconf("SC_PAGESIZE") / 2**20, *stolen_ticks()])
     errors = timed.communicate()[1]
     if timed.returncode:
         raise SystemExit(errors)
@@ -123,7 +127,7 @@ def measure_builds(city: City, is_wanted: bool) -> None:
 
 
 def run_rows(city: City, name: str, map_file: Path, copies: int, frames: int) -> list[list[object]]:
-    drive, out = city.work / "drive", city.work / "out"
+    drive = city.work / "drive"
     drive.mkdir()
     visits, steps = np.divmod(np.arange(frames), COPY_FRAMES)
     for frame, step in enumerate(steps):
@@ -136,10 +140,10 @@ def run_rows(city: City, name: str, map_file: Path, copies: int, frames: int) ->
     os.sync()
     with map_file.open("rb") as stream:
         os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    _, peak, samples = watch("run", map_file, drive, "--gps", city.work / "gps.txt", "-o", out)
-    answers = [json.loads(line) for line in (out / "frames.jsonl").read_text().splitlines()]
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as out:
+        _, peak, samples = watch("run", map_file, drive, "--gps", city.work / "gps.txt", "-o", out)
+        answers = [json.loads(line) for line in Path(out, "frames.jsonl").read_text().splitlines()]
     shutil.rmtree(drive)
-    shutil.rmtree(out)
     times = np.array([np.nan if answer["searched"] else answer["timings_ms"]["total"] for answer in answers])
     errors = np.linalg.norm(
         np.array([answer["pose"] for answer in answers])[:, 3::4] - truth[:, 3::4], axis=1
@@ -148,7 +152,9 @@ def run_rows(city: City, name: str, map_file: Path, copies: int, frames: int) ->
 
     def row(title: str, first: int, end: int) -> list[object]:
         median, slow = np.nanpercentile(times[first:end], [50, 99])
-        resident = samples[len(samples) * first // frames : len(samples) * end // frames]
+        resident, stolen, ticks = np.transpose(
+            samples[len(samples) * first // frames : len(samples) * end // frames]
+        )
         most = peak if end - first == frames else max(resident)
         worst = 100 * errors[first:end][is_ok[first:end]].max()
         return [
@@ -160,6 +166,7 @@ def run_rows(city: City, name: str, map_file: Path, copies: int, frames: int) ->
             slow / median,
             float(np.median(resident)),
             most,
+            100 * np.ptp(stolen) / np.ptp(ticks),
         ]
 
     ends = [row("its first", 0, SHORT_FRAMES), row("its last", frames - SHORT_FRAMES, frames)]
@@ -173,7 +180,8 @@ def measure_runs(city: City) -> None:
     rows += run_rows(city, "10 km", city.work / "large.plmap", COPIES, FRAMES)
     rows += run_rows(city, "200 m, after", city.work / "small.plmap", 1, SHORT_FRAMES)
     print_table(
-        ["map", "frames", "ok", "worst, cm", "median ms", "p99 over it", "median MB", "peak MB"], rows
+        ["map", "frames", "ok", "worst, cm", "median ms", "p99 over it", "median MB", "peak MB", "stolen, %"],
+        rows,
     )
 
 
