@@ -147,8 +147,8 @@ static plb_class_source choose_source(const plb_map_builder *builder, const plb_
     return is_legend ? PLB_CLASSES_COLOUR : PLB_CLASSES_NONE;
 }
 
-/* With no coordinate system to say so: less than a unit across, and metres high. So may the end of a file be.
- */
+/* With no coordinate system to say so: less than a unit across, and metres high. A file's last piece may be
+ * that by chance, so only its first is asked. */
 static bool looks_like_degrees(const plb_cloud *cloud) {
     plb_cloud_summary extent = {.size = sizeof extent};
     plb_cloud_summarize(cloud, &extent);

@@ -11,8 +11,7 @@
 
 #define LOCAL_SLAB 0.5F      /* metres; a voxel is this high, and a third of a metre wide */
 #define LOCAL_FLOOR (-14.0F) /* the z of the lowest slab */
-#define LOCAL_METRES (LOCAL_TILES * TILE_METRES)
-#define LOCAL_FOOT 0.25F /* raised points below this would share the ground's voxels */
+#define LOCAL_FOOT 0.25F     /* raised points below this would share the ground's voxels */
 
 enum {
     LOCAL_TILES = 5,

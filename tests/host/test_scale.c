@@ -86,7 +86,6 @@ DEFINE_TEST(tiles_are_checked_ahead_and_leave_memory_behind, lacks_page_table) {
     ASSERT_OK(plb_map_open(test_context(), scratch_path("strip.plmap"), &map));
     prefetcher *fetcher = prefetcher_create(map, false);
     tile_range held = {0};
-
     plb_pose pose = pose_identity();
     for (int metre = 0; metre < 1800; metre += 2) {
         pose.m[3] = metre;

@@ -42,7 +42,7 @@ static double plain_result(const conv_layer_job *job, float *const weights[2], i
     return fmax(value, 0) * job->scale[at % channels] + job->shift[at % channels] + job->addend[at];
 }
 
-// Tells whether the vectors that ran fuse their products with the sums, which all but the portable ones do.
+/* Tells whether the vectors that ran fuse products with sums, as all but the portable ones do. */
 static bool run_layer(plb_vectors vectors, int threads, conv_layer_job job, const float *weights,
                       const float *cells) {
     plb_context *context;
