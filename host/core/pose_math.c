@@ -25,16 +25,6 @@ plb_pose plb_pose_inverse(const plb_pose *pose) {
     return inverse;
 }
 
-void pose_apply(const plb_pose *pose, const double point[3], double moved[3]) {
-    double x = point[0];
-    double y = point[1];
-    double z = point[2];
-    for (size_t axis = 0; axis < 3; axis++) {
-        const double *row = pose->m + 4 * axis;
-        moved[axis] = row[0] * x + row[1] * y + row[2] * z + row[3];
-    }
-}
-
 plb_pose pose_yawed(const plb_pose *pose, double yaw) {
     plb_pose rotated = *pose;
     for (int column = 0; column < 3; column++) {

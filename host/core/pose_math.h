@@ -9,7 +9,15 @@
 
 plb_pose pose_identity(void);
 
-void pose_apply(const plb_pose *pose, const double point[3], double moved[3]);
+static inline void pose_apply(const plb_pose *pose, const double point[3], double moved[3]) {
+    double x = point[0];
+    double y = point[1];
+    double z = point[2];
+    for (size_t axis = 0; axis < 3; axis++) {
+        const double *row = pose->m + 4 * axis;
+        moved[axis] = row[0] * x + row[1] * y + row[2] * z + row[3];
+    }
+}
 
 /* Turned about the vertical through its own position. */
 plb_pose pose_yawed(const plb_pose *pose, double yaw);

@@ -2,6 +2,10 @@
 
 #include "host/formats/text/bytes.h"
 
+enum {
+    CACHED_POINTS = 512 /* that are read field by field, while their records stay in the nearest cache */
+};
+
 field_role role_of_name(text_span name) {
     static const char *const names[ROLE_COUNT] = {
         [ROLE_X] = "x easting points_m_xyz:0",
@@ -58,7 +62,13 @@ static inline double field_value(const unsigned char *at, const field_place *fie
     return bits & sign ? -(double)((~bits & (sign - 1)) + 1) : (double)bits;
 }
 
-/* Little-endian floats are most of what is read, and need no conversion. */
+static inline void read_wholes(uint32_t *wholes, const unsigned char *values, size_t bytes, size_t stride,
+                               size_t count) {
+    for (size_t n = 0; n < count; n++)
+        wholes[n] = (uint32_t)little_endian(values + n * stride, bytes);
+}
+
+/* Little-endian floats and unsigned numbers are most of what is read, and need no conversion. */
 static void read_column(plb_cloud *cloud, field_role role, field_place field, bool is_big_endian,
                         const unsigned char *values, size_t stride, size_t first, size_t count) {
     bool is_float = field.type == 'F' && field.bytes == sizeof(float) && !is_big_endian;
@@ -70,6 +80,14 @@ static void read_column(plb_cloud *cloud, field_role role, field_place field, bo
         double *times = cloud->raw_times.items + first;
         for (size_t n = 0; n < count; n++)
             times[n] = float_at(values + n * stride);
+    } else if (field.type == 'U' && !is_big_endian && field.bytes <= 4 && role >= ROLE_LABEL && role <= ROLE_RING) {
+        uint32_t *wholes = cloud->wholes[role - ROLE_LABEL].items + first;
+        if (field.bytes == 4)
+            read_wholes(wholes, values, 4, stride, count);
+        else if (field.bytes == 2)
+            read_wholes(wholes, values, 2, stride, count);
+        else
+            read_wholes(wholes, values, 1, stride, count);
     } else {
         for (size_t n = 0; n < count; n++)
             cloud_store(cloud, first + n, role, field_value(values + n * stride, &field, is_big_endian));
@@ -83,14 +101,19 @@ plb_status table_read_bytes(plb_cloud *cloud, const char *path, const unsigned c
         scalar = axis->bytes > (axis->type == 'F' ? 4U : 2U) ? PLB_FLOAT64 : scalar;
     TRY(table_shape_cloud(cloud, path, count, scalar, layout));
     size_t row_length = layout->row_length ? layout->row_length : count;
-    for (field_role role = 0; role < ROLE_COUNT; role++) {
-        field_place field = layout->roles[role];
-        if (role == ROLE_COLOUR && field.bytes == sizeof(float))
-            field.type = 'U'; /* PCL calls its packed colour a float */
-        size_t stride = layout->is_by_field ? field.bytes : layout->record_bytes;
-        size_t start = layout->is_by_field ? field.offset * count : field.offset;
-        for (size_t first = 0; field.type && first < count; first += row_length, start += layout->row_bytes)
-            read_column(cloud, role, field, layout->is_big_endian, table + start, stride, first, row_length);
+    for (size_t first = 0, length; first < count; first += length) {
+        size_t column = first % row_length;
+        length = row_length - column < CACHED_POINTS ? row_length - column : CACHED_POINTS;
+        const unsigned char *row = table + first / row_length * layout->row_bytes;
+        for (field_role role = 0; role < ROLE_COUNT; role++) {
+            field_place field = layout->roles[role];
+            if (role == ROLE_COLOUR && field.bytes == sizeof(float))
+                field.type = 'U'; /* PCL calls its packed colour a float */
+            size_t stride = layout->is_by_field ? field.bytes : layout->record_bytes;
+            size_t start = (layout->is_by_field ? field.offset * count : field.offset) + column * stride;
+            if (field.type)
+                read_column(cloud, role, field, layout->is_big_endian, row + start, stride, first, length);
+        }
     }
     if (layout->finish)
         layout->finish(layout->reader, table);

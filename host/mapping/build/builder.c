@@ -86,11 +86,11 @@ void plb_map_builder_destroy(plb_map_builder *builder) {
 
 /* Moves a point into the map's frame; false if it is of no use. */
 static bool place(const plb_map_builder *builder, const plb_pose *T_map_sensor, double point[3]) {
-    double range = sqrt(point[0] * point[0] + point[1] * point[1] + point[2] * point[2]);
-    if (!(range > 0))
+    double range2 = point[0] * point[0] + point[1] * point[1] + point[2] * point[2];
+    if (!(range2 > 0))
         return false;
     if (T_map_sensor) {
-        if (range < builder->options.min_range || range > builder->options.max_range)
+        if (range2 < pow(builder->options.min_range, 2) || range2 > pow(builder->options.max_range, 2))
             return false;
         pose_apply(T_map_sensor, point, point);
     }
@@ -117,15 +117,15 @@ plb_status plb_map_builder_add_points(plb_map_builder *builder, const plb_points
     if (filters && !builder->filter)
         TRY(motion_filter_create(builder->context, store_point, builder, &builder->filter));
     plb_map_builder_summary *counts = &builder->counts;
+    uint8_t meaning = CLASS_NOT_GIVEN;
     for (size_t i = 0; i < view.count; i++) {
         if (i % 4096 == 0)
             TRY(voxel_store_relieve(builder->context, &builder->store));
         double seen[3];
         points_get(&view, i, seen);
         double point[3] = {seen[0], seen[1], seen[2]};
-        uint8_t meaning = classes && source != PLB_CLASSES_NONE
-                              ? class_meaning(&builder->rules, source, classes[i])
-                              : CLASS_NOT_GIVEN;
+        if (classes && source != PLB_CLASSES_NONE && (!i || classes[i] != classes[i - 1]))
+            meaning = class_meaning(&builder->rules, source, classes[i]);
         counts->added++;
         if (!place(builder, T_map_sensor, point))
             counts->invalid++;

@@ -77,11 +77,11 @@ bool motion_filter_add_point(motion_filter *filter, const double point[3], uint8
 }
 
 static void add_keyframe(motion_filter *filter, const waiting_scan *scan) {
-    memset(&filter->nearest, 0, sizeof filter->nearest);
-    for (size_t i = 0; i < scan->points.count; i++)
-        visibility_add_point(&filter->nearest, scan->points.items[i].at);
-    visibility_image_make(&filter->keyframes[filter->keyframe_count++ % KEYFRAMES], &filter->nearest,
-                          &scan->pose, filter->context->threads);
+    static const held_point none;
+    const vec3 *first = scan->points.count ? &scan->points.items->at : &none.at;
+    visibility_image_make(&filter->keyframes[filter->keyframe_count++ % KEYFRAMES],
+                          (const float *[]){&first->x, &first->y, &first->z}, sizeof(held_point) / sizeof(float),
+                          scan->points.count, &scan->pose, &filter->nearest);
     filter->keyframe_pose = scan->pose;
     filter->scans_since_keyframe = 0;
 }

@@ -22,10 +22,9 @@ typedef struct {
     visibility_ranges clear; /* the least range of the rays around a direction */
 } visibility_image;
 
-/* Zero `nearest`, add a scan's points to it, and make the image from it. */
-void visibility_add_point(visibility_ranges *nearest, vec3 point);
-void visibility_image_make(visibility_image *made, const visibility_ranges *nearest,
-                           const plb_pose *T_map_sensor, int threads);
+/* From a scan's x, y and z, each `stride` floats apart. `nearest` is working memory. */
+void visibility_image_make(visibility_image *made, const float *const axes[3], size_t stride, size_t count,
+                           const plb_pose *T_map_sensor, visibility_ranges *nearest);
 
 typedef enum {
     RAY_EVIDENCE_NONE, /* hidden, or out of view */
@@ -39,7 +38,7 @@ static inline bool visibility_pixel(vec3 p, int *row, int *column) {
                       VISIBILITY_COLUMNS - 1);
     *row = floor_int(angle_of(p.z, sqrtf(p.x * p.x + p.y * p.y)) / (VISIBILITY_ROW_DEGREES * (float)DEGREE)) +
            VISIBILITY_ROWS / 2;
-    return *row >= 0 && *row < VISIBILITY_ROWS;
+    return (unsigned)*row < VISIBILITY_ROWS;
 }
 
 /* On a point in its own sensor's frame. */

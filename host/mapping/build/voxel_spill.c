@@ -70,6 +70,8 @@ static bool merge_runs(const voxel_store *store, voxel_tile *tile, voxel_tile *m
 plb_status voxel_store_settle(plb_context *context, voxel_store *store) {
     if (store->damage)
         return voxel_store_fail(context, store, store->damage);
+    if (!voxel_store_flush(store))
+        return FAIL_MEMORY(context);
     if (store->scratch)
         TRY(spill(context, store));
     int cause = 0;

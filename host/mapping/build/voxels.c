@@ -41,11 +41,28 @@ static voxel_tile *tile_for(voxel_store *store, int x, int y) {
     return &store->tiles.items[index];
 }
 
+static size_t first_slot(const voxel *cell) {
+    return hash_u32(hash_u32((uint32_t)cell->z) + ((uint32_t)cell->x << 9 | cell->y)) >> 4;
+}
+
+static bool is_same_voxel(const voxel *a, const voxel *b) {
+    return a->x == b->x && a->y == b->y && a->z == b->z;
+}
+
+static void add_to_voxel(voxel *cell, const voxel *more) {
+    if (cell->count + more->count > UINT16_MAX)
+        return;
+    cell->count += more->count;
+    for (int axis = 0; axis < 3; axis++)
+        cell->sums[axis] += more->sums[axis];
+    for (int kind = 0; kind < GIVEN_CLASSES; kind++)
+        cell->votes[kind] += more->votes[kind];
+}
+
 static voxel *slot_for(voxel *slots, size_t capacity, const voxel *wanted) {
-    size_t slot = hash_u32(hash_u32((uint32_t)wanted->z) + ((uint32_t)wanted->x << 9 | wanted->y)) >> 4;
-    for (;; slot++) {
+    for (size_t slot = first_slot(wanted);; slot++) {
         voxel *held = &slots[slot & (capacity - 1)];
-        if (!held->count || (held->x == wanted->x && held->y == wanted->y && held->z == wanted->z))
+        if (!held->count || is_same_voxel(held, wanted))
             return held;
     }
 }
@@ -76,12 +93,8 @@ bool voxel_tile_merge(voxel_tile *tile, const voxel *voxels, size_t count) {
         if (!cell->count) {
             *cell = *more;
             tile->count++;
-        } else if (cell->count + more->count <= UINT16_MAX) {
-            cell->count += more->count;
-            for (int axis = 0; axis < 3; axis++)
-                cell->sums[axis] += more->sums[axis];
-            for (int kind = 0; kind < GIVEN_CLASSES; kind++)
-                cell->votes[kind] += more->votes[kind];
+        } else {
+            add_to_voxel(cell, more);
         }
     }
     return true;
@@ -139,30 +152,44 @@ static int64_t floor_divide(int64_t value, int64_t divisor) {
     return value / divisor - (value % divisor < 0);
 }
 
+bool voxel_store_flush(voxel_store *store) {
+    const queued_voxel *end = store->queue + store->queued;
+    store->queued = 0;
+    for (const queued_voxel *next = store->queue; next < end; next++) {
+        const voxel_tile *tile = tile_for(store, next->tile_x, next->tile_y);
+        if (tile && tile->capacity)
+            __builtin_prefetch(&tile->slots[first_slot(&next->cell) & (tile->capacity - 1)]);
+    }
+    for (const queued_voxel *next = store->queue; next < end; next++) {
+        voxel_tile *tile = tile_for(store, next->tile_x, next->tile_y);
+        size_t capacity = tile ? tile->capacity : 0;
+        if (!tile || !voxel_tile_merge(tile, &next->cell, 1))
+            return false;
+        store->grown_bytes += (tile->capacity - capacity) * sizeof(voxel);
+    }
+    return true;
+}
+
 bool voxel_store_add(voxel_store *store, const double point[3], uint8_t meaning) {
     int64_t cells[3];
     uint32_t within[3];
     for (int axis = 0; axis < 3; axis++) {
-        int64_t steps = (int64_t)floor(point[axis] * (VOXELS_PER_METRE * STEPS_PER_VOXEL));
+        double exact = point[axis] * (VOXELS_PER_METRE * STEPS_PER_VOXEL);
+        int64_t steps = (int64_t)exact - (exact < (double)(int64_t)exact);
         cells[axis] = floor_divide(steps, STEPS_PER_VOXEL);
         within[axis] = (uint32_t)(steps - cells[axis] * STEPS_PER_VOXEL);
     }
     int64_t tile_x = floor_divide(cells[0], VOXELS_PER_TILE);
     int64_t tile_y = floor_divide(cells[1], VOXELS_PER_TILE);
-    voxel_tile *tile = tile_for(store, (int)tile_x, (int)tile_y);
-    if (!tile)
-        return false;
     voxel one = {(int32_t)cells[2],
                  (uint16_t)(cells[0] - tile_x * VOXELS_PER_TILE),
                  (uint16_t)(cells[1] - tile_y * VOXELS_PER_TILE),
                  {within[0], within[1], within[2]},
                  1};
-    if (meaning < GIVEN_CLASSES)
-        one.votes[meaning] = 1;
-    size_t capacity = tile->capacity;
-    bool has_room = voxel_tile_merge(tile, &one, 1);
-    store->grown_bytes += (tile->capacity - capacity) * sizeof one;
-    return has_room;
+    for (int kind = 0; kind < GIVEN_CLASSES; kind++)
+        one.votes[kind] = kind == meaning;
+    store->queue[store->queued++] = (queued_voxel){(int32_t)tile_x, (int32_t)tile_y, one};
+    return store->queued < QUEUED_VOXELS || voxel_store_flush(store);
 }
 
 void voxel_store_free(voxel_store *store) {

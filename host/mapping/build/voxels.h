@@ -7,7 +7,8 @@
 
 enum {
     VOXELS_PER_METRE = 10,
-    VOXELS_PER_TILE = 320
+    VOXELS_PER_TILE = 320,
+    QUEUED_VOXELS = 64
 };
 
 typedef struct {
@@ -32,10 +33,17 @@ typedef struct {
     ARRAY(voxel_run) runs; /* more voxels, which may repeat each other until the store is settled */
 } voxel_tile;
 
+typedef struct {
+    int32_t tile_x, tile_y;
+    voxel cell;
+} queued_voxel;
+
 /* Tiles are sorted by y, then x. Zero it to begin. */
 typedef struct {
     ARRAY(voxel_tile) tiles;
     size_t last_used;
+    queued_voxel queue[QUEUED_VOXELS]; /* which enter the tables together, so that their cache misses overlap */
+    size_t queued;
 
     size_t most_bytes, grown_bytes; /* of the tables; with no limit, all stays in memory */
     bool drops_parked;              /* for the tiles that are built from it */
@@ -47,6 +55,9 @@ typedef struct {
 
 /* The point must be within MAX_COORDINATE. False when memory is short. */
 bool voxel_store_add(voxel_store *store, const double point[3], uint8_t meaning);
+
+/* Moves the queue into the tables. False when memory is short. */
+bool voxel_store_flush(voxel_store *store);
 
 /* Empties the tables into the scratch file, if they have outgrown their limit. */
 plb_status voxel_store_relieve(plb_context *context, voxel_store *store);

@@ -114,10 +114,8 @@ static plb_status make_visibility_image(plb_map_updater *updater, plb_scan *scan
         return FAIL_MEMORY(updater->context);
     float *x = updater->coordinates.items;
     TRY(scan_fetch_points(scan, x));
-    memset(&updater->nearest, 0, sizeof updater->nearest);
-    for (size_t i = 0; i < count; i++)
-        visibility_add_point(&updater->nearest, vec3_make(x[i], x[count + i], x[2 * count + i]));
-    visibility_image_make(&updater->seen, &updater->nearest, pose, updater->context->threads);
+    visibility_image_make(&updater->seen, (const float *[]){x, x + count, x + 2 * count}, 1, count, pose,
+                          &updater->nearest);
     return PLB_OK;
 }
 
