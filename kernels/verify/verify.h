@@ -29,10 +29,9 @@ typedef enum {
     TALLY_LOW_CEILING,  /* inliers on level planes over the sensor, under which no lorry would pass */
     TALLY_SUPPORT,      /* per direction: the inliers that constrain it, in tenths */
     TALLY_WINS = TALLY_SUPPORT + 6, /* per other hypothesis: inliers that it covers and misses, in tenths */
-    TALLY_LASTING_WINS = TALLY_WINS + MAX_HYPOTHESES, /* those of them that cannot have moved */
     /* The inliers that constrain the weakest direction: how many, how many stand higher than traffic, and
      * their sums of x, y, xx, xy and yy, in SPREAD_UNIT from the sensor. */
-    TALLY_CONSTRAINING = TALLY_LASTING_WINS + MAX_HYPOTHESES,
+    TALLY_CONSTRAINING = TALLY_WINS + MAX_HYPOTHESES,
     TALLY_HIGH_CONSTRAINING,
     TALLY_SPREAD,
     TALLY_COUNT = TALLY_SPREAD + 5
@@ -205,7 +204,6 @@ PORTABLE void verify_tally(const verify_job *job, const verify_record *records, 
                     (non_ground || verify_ground_tells(job, h, other)) &&
                     records[other * pitch + n].outcome == OUTCOME_OUTLIER;
         tallies[TALLY_WINS + other] += wins * (record->tenths * record->weight / 10);
-        tallies[TALLY_LASTING_WINS + other] += (wins & (record->weight == 10)) * record->tenths;
     }
 }
 

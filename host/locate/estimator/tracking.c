@@ -16,7 +16,7 @@ enum {
 
 static place_search search_of(estimator *own, const estimator_frame *frame) {
     place_search search = {&own->finder, &own->matcher, prior_map_target(&own->view), frame->scan};
-    search.target.rules.sway = motion_model_sway(&own->state.motion);
+    search.target.conditions.sway = motion_model_sway(&own->state.motion);
     return search;
 }
 

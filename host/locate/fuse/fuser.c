@@ -160,26 +160,20 @@ static plb_status run_trimmed_icp(plb_fuser *fuser, const match_target *target, 
     return PLB_OK;
 }
 
-/* Sensors that look different ways share little, but their beams cannot fall alike, and what they share is
- * not the traffic ahead. So they are held to less. */
-static verdict_rules rules_for(const scan_pair *pair) {
-    verdict_rules rules = LOCAL_MAP_RULES;
-    rules.sensor_noise = NOISE;
-    rules.has_traffic = false; /* both scans are of one moment */
-    if (fabs(pose_yaw_between(&pair->poses[TARGET], &pair->poses[SOURCE])) < ANOTHER_WAY)
-        return rules;
-    rules.needs_rays = false;
-    rules.fewest_inliers = 100;
-    rules.least_support = PRIOR_MAP_RULES.least_support;
-    rules.least_support_share /= 2;
-    return rules;
+/* The beams of sensors that look different ways cannot fall alike. */
+static match_conditions conditions_of(const scan_pair *pair) {
+    bool looks_alike = fabs(pose_yaw_between(&pair->poses[TARGET], &pair->poses[SOURCE])) < ANOTHER_WAY;
+    match_conditions conditions = looks_alike ? SCANS_WITH_ALIKE_BEAMS : SCANS_FROM_ELSEWHERE;
+    conditions.sensor_noise = NOISE;
+    conditions.has_traffic = false; /* both scans are of one moment */
+    return conditions;
 }
 
 static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answer) {
     const double *sigmas = fuser->options.sigmas;
     bool is_paper = pair->is_paper;
     /* Twice the samples, since few of them overlap. */
-    const match_target target = {&fuser->maps[TARGET].view, rules_for(pair), 2 * COMPARISON_SAMPLES, NOISE,
+    const match_target target = {&fuser->maps[TARGET].view, conditions_of(pair), 2 * COMPARISON_SAMPLES, NOISE,
                                  .scene_scale = 1};
     if (!is_paper)
         TRY(level_both(fuser, pair));
@@ -226,12 +220,11 @@ static plb_status confirm(plb_fuser *fuser, scan_pair pair, plb_pose_answer *ans
     double degrees;
     plb_pose_difference(&searched.pose, &answer->pose, &metres, &degrees);
     if (searched.status != PLB_POSE_OK || metres > SAME_ANSWER || degrees > 3 * SAME_ANSWER) {
-        answer->status = PLB_POSE_AMBIGUOUS;
+        verdict_set_ambiguous(answer);
         if (searched.status == PLB_POSE_OK)
             reason_several_places(answer, 2, &answer->pose, &searched.pose);
         else
             reason_copy(answer, &searched);
-        covariance_set_unknown(answer);
     }
     return PLB_OK;
 }

@@ -203,12 +203,11 @@ plb_status wang_align(wang_matcher *wang, scan_matcher *matcher, local_map *map,
     double apart;
     plb_pose_difference(&voted.pose, &answer->pose, &apart, NULL);
     if (voted.status == PLB_POSE_AMBIGUOUS || (voted.status != PLB_POSE_LOST && apart > RANSAC_TOLERANCE)) {
-        answer->status = PLB_POSE_AMBIGUOUS;
+        verdict_set_ambiguous(answer);
         if (voted.status == PLB_POSE_AMBIGUOUS)
             reason_copy(answer, &voted);
         else
             reason_several_places(answer, 2, &answer->pose, &voted.pose);
-        covariance_set_unknown(answer);
         return PLB_OK;
     }
     return refine_on_inliers(wang, matcher, target, source, answer);

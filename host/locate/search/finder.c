@@ -120,11 +120,8 @@ static size_t count_tied(const place_finder *finder) {
 static void conclude(const place_search *search, size_t tied, scan_match *match) {
     const searched_place *places = search->finder->places.items;
     *match = places->match;
-    if (tied > 1 && match->answer.status != PLB_POSE_DEGENERATE) {
-        match->answer.status = PLB_POSE_AMBIGUOUS;
-        reason_several_places(&match->answer, (int)tied, &match->pose, &places[1].match.pose);
-        covariance_set_unknown(&match->answer);
-    }
+    if (tied > 1 && match->answer.status != PLB_POSE_DEGENERATE)
+        verdict_set_several_places(&match->answer, (int)tied, &places[1].match.pose);
     match->is_ambiguous = match->is_ambiguous || tied > 1;
     match->is_tied = match->is_tied || tied > 1;
     deskew_by_velocity(search->scan, &match->answer.velocity);
@@ -307,10 +304,9 @@ plb_status finder_search_anywhere(const place_search *search, const plb_pose *at
     if (tied) {
         conclude(search, tied, match);
         if (match->answer.status == PLB_POSE_OK && !is_complete) {
-            match->answer.status = PLB_POSE_AMBIGUOUS;
+            verdict_set_ambiguous(&match->answer);
             reason_set(&match->answer, PLB_CAUSE_SEVERAL_PLACES,
                        "more places look alike than could be tried");
-            covariance_set_unknown(&match->answer);
         }
         return PLB_OK;
     }

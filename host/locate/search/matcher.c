@@ -27,11 +27,11 @@ typedef struct {
 } icp_effort;
 
 match_target prior_map_target(map_view *view) {
-    return (match_target){view, PRIOR_MAP_RULES, COMPARISON_SAMPLES, .solves_motion = true};
+    return (match_target){view, SURVEYED_MAP, COMPARISON_SAMPLES, .solves_motion = true};
 }
 
 match_target local_map_target(local_map *map) {
-    return (match_target){&map->view, LOCAL_MAP_RULES, COMPARISON_SAMPLES, .scene_scale = 1};
+    return (match_target){&map->view, SCANS_WITH_ALIKE_BEAMS, COMPARISON_SAMPLES, .scene_scale = 1};
 }
 
 void matcher_release(scan_matcher *matcher) {
@@ -187,7 +187,7 @@ static plb_status conclude(scan_matcher *matcher, const match_target *target, pl
     hypothesis_batch batch = {0};
     TRY(align(matcher, target, scan, which, 1, effort, covariance, &batch));
     match->answer = (plb_pose_answer){sizeof match->answer, .searched = effort.traces_rays};
-    verdict_of_pose(&batch.poses[which], &batch.found[which], &target->rules, unknowns_of(target, scan),
+    verdict_of_pose(&batch.poses[which], &batch.found[which], effort.traces_rays, &target->conditions, unknowns_of(target, scan),
                     match);
     match->pose = matcher_pose_of(matcher, target, &batch.poses[which]);
     match->answer.pose = match->answer.status == PLB_POSE_LOST ? matcher->levelling : match->pose;
@@ -274,7 +274,7 @@ plb_status matcher_refine(scan_matcher *matcher, const match_target *target, plb
 
 typedef struct {
     int best, tie_count, ties[MAX_HYPOTHESES];
-    bool is_tied; /* by the points alone */
+    bool is_tied; /* even if no inlier were chance */
 } comparison;
 
 /* Lets the batch's poses compete on a few samples. */
@@ -284,15 +284,15 @@ static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *
               (icp_effort){target->comparison_samples, 0.5F, 0.01F, 12, false}, NULL, batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
     result->tie_count =
-        verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best, &target->rules, result->ties);
+        verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best, &target->conditions, result->ties);
     if (result->tie_count) {
         TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
                   (icp_effort){target->comparison_samples, .traces_rays = true}, NULL, batch));
         result->tie_count = verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best,
-                                               &target->rules, result->ties);
+                                               &target->conditions, result->ties);
     }
-    verdict_rules lenient = target->rules;
-    lenient.needs_rays = false;
+    match_conditions lenient = target->conditions;
+    lenient.inlier_weight = 1;
     int ties[MAX_HYPOTHESES];
     result->is_tied =
         verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best, &lenient, ties) > 0;
@@ -354,9 +354,7 @@ plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb
     match->is_tied = result.is_tied;
     if (match->answer.status == PLB_POSE_OK && match->is_ambiguous) {
         plb_pose other = matcher_pose_of(matcher, target, &batch.poses[result.ties[0]]);
-        match->answer.status = PLB_POSE_AMBIGUOUS;
-        reason_several_places(&match->answer, result.tie_count + 1, &match->pose, &other);
-        covariance_set_unknown(&match->answer);
+        verdict_set_several_places(&match->answer, result.tie_count + 1, &other);
     }
     return PLB_OK;
 }

@@ -24,7 +24,7 @@ typedef struct {
 /* What a scan is matched against, and how. */
 typedef struct {
     map_view *view;
-    verdict_rules rules;
+    match_conditions conditions;
     int comparison_samples;
     float slack;           /* for verification */
     bool skips_neighbours; /* the winner of a search is not tried against the poses beside it */
