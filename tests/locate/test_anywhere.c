@@ -60,24 +60,10 @@ TEST(a_guess_may_be_tilted_or_far_too_high_and_one_off_the_map_says_how_far) {
     ck_assert_double_eq_tol(strtod(answer.reason + strlen("the guess is "), NULL), 5000, 35);
 }
 
-static void build_without_classes(town *place, plb_scene scene) {
-    plb_map_builder_options options;
-    plb_map_builder_options_init(&options, sizeof options);
-    options.classes = PLB_CLASSES_NONE;
-    plb_map_builder *builder;
-    ASSERT_OK(plb_city_create(
-        test_context(), &(plb_city_options){sizeof(plb_city_options), 5, scene, .seconds = 9}, &place->city));
-    ASSERT_OK(plb_map_builder_create(test_context(), &options, &builder));
-    for (size_t part = 0; part < plb_city_survey_parts(place->city); part++) {
-        ASSERT_OK(plb_city_survey(place->city, part, 100, test_cloud()));
-        ASSERT_OK(plb_map_builder_add_cloud(builder, test_cloud(), NULL));
-    }
-    place->map = finish_map(builder, "car-park.plmap");
-}
-
 LONG_TEST(equal_decks_are_refused_unless_the_height_names_one) {
     town place;
-    build_without_classes(&place, PLB_SCENE_DECKS);
+    town_build_without_classes(
+        &place, (plb_city_options){sizeof(plb_city_options), 5, PLB_SCENE_DECKS, .seconds = 9});
     plb_pose truth = town_sweep(&place, PLB_LIDAR_HDL64E, 7.5);
     plb_fix fix = {sizeof fix, pose_plus(&truth, (vec3d){1, -1, 0.3}, (vec3d){0, 0, 0.3}), 1, 1};
     assert_found(find(place.map, &fix), &truth);
@@ -93,7 +79,8 @@ LONG_TEST(equal_decks_are_refused_unless_the_height_names_one) {
 
 LONG_TEST(a_car_park_is_recognized_though_every_car_has_changed) {
     town place;
-    build_without_classes(&place, PLB_SCENE_CAR_PARK);
+    town_build_without_classes(
+        &place, (plb_city_options){sizeof(plb_city_options), 5, PLB_SCENE_CAR_PARK, .seconds = 9});
     random_stream random = {8};
     for (int trial = 0; trial < 4; trial++) {
         plb_pose truth = town_sweep(&place, (plb_lidar)(trial % 2), 6 + 0.7 * trial);

@@ -1,3 +1,4 @@
+#include "host/core/key_table.h"
 #include "kernels/runtime/symmetric.h"
 #include "tests/support/towns.h"
 
@@ -132,6 +133,33 @@ RECORDED_TEST(real_scans_are_found_even_with_their_ground_gone) {
                                   : points[i].x;
             ASSERT_OK(plb_scan_set(test_scan(), &view));
         }
+        plb_map_close(map);
+    }
+}
+
+/* Of each cubic metre the first point is kept, which is a worse map than the centroids are. */
+RECORDED_TEST(real_scans_are_found_in_maps_thinned_to_a_metre) {
+    const char *const names[] = {"avenue", "crossing", "revisit", "yard"};
+    random_stream random = {25};
+    for (size_t n = 0; n < COUNT_OF(names); n++) {
+        ASSERT_OK(plb_cloud_read(test_cloud(), recorded_path(test_format("cases/%s/map.pcd", names[n]))));
+        vec3 *points = points_of(test_cloud());
+        key_table cubes = {0};
+        for (size_t i = 0; i < plb_cloud_points(test_cloud())->count; i++) {
+            size_t kept = cubes.keys.count;
+            vec3 at = points[i];
+            if (key_table_add(&cubes, cell_key(floor_int(at.x), floor_int(at.y), floor_int(at.z))) ==
+                (int)kept)
+                points[kept] = at;
+        }
+        plb_map *map = map_of_points(points, NULL, cubes.keys.count, "thin.plmap");
+        key_table_free(&cubes);
+        plb_pose truth;
+        plb_map_close(recorded_case(names[n], 0, &truth));
+        plb_pose guess = disturbed(&truth, &random, 12, 60);
+        plb_pose_answer answer = locate(map, NULL, &guess);
+        ASSERT_POSE_STATUS(answer, "ok");
+        ASSERT_NEAR_POSE(&answer.pose, &truth, 0.2, 1);
         plb_map_close(map);
     }
 }

@@ -1,4 +1,5 @@
 #include "host/core/key_table.h"
+#include "host/model/prior_map/map.h"
 #include "tests/support/command.h"
 #include "tests/support/towns.h"
 
@@ -125,6 +126,41 @@ LONG_TEST(three_drives_add_a_kiosk_and_take_a_pole_but_not_the_cars_that_never_m
     drive_past(updater, city_on(2, 0)); /* the kiosk is gone again */
     count_edits(updater, &known, counts);
     ck_assert_int_eq(counts[PLB_EDIT_ADDED], 0);
+    plb_map_close(updated);
+    plb_map_updater_destroy(updater);
+    town_close(&place);
+}
+
+static int movable_surfels(const plb_map *map, const tile_entry *entry) {
+    const unsigned char *bytes;
+    ASSERT_OK(map_tile_bytes(test_context(), map, entry, &bytes));
+    map_layer surfels = tile_view_at(entry, bytes).layers[LAYER_SURFELS];
+    int count = 0;
+    for (int i = 0; i < surfels.point_count; i++)
+        count += (surfels.points[i].traits & TRAIT_MOVABLE) != 0;
+    return count;
+}
+
+LONG_TEST(an_updated_map_without_classes_still_knows_what_may_have_moved) {
+    town place;
+    town_build_without_classes(&place, city_on(1, 1));
+    plb_map_updater *updater;
+    ASSERT_OK(plb_map_updater_create(test_context(), place.map, NULL, &updater));
+    for (int drive = 0; drive < 3; drive++)
+        drive_past(updater, city_on(1, 1));
+    ASSERT_OK(plb_map_updater_decide(updater, &(const plb_map_edit *){NULL}, &(size_t){0}));
+    ASSERT_OK(plb_map_updater_write(updater, scratch_path("new.plmap"), NULL, NULL));
+    plb_map *updated;
+    ASSERT_OK(plb_map_open(test_context(), scratch_path("new.plmap"), &updated));
+    int before = 0;
+    int after = 0;
+    for (const tile_entry *old = place.map->directory;
+         old < place.map->directory + place.map->header->tile_count; old++) {
+        const tile_entry *rebuilt = map_find_tile(updated, old->x, old->y);
+        before += rebuilt->checksum != old->checksum ? movable_surfels(place.map, old) : 0;
+        after += rebuilt->checksum != old->checksum ? movable_surfels(updated, rebuilt) : 0;
+    }
+    ck_assert_msg(before > 100 && 2 * after > before, "%d of %d", after, before);
     plb_map_close(updated);
     plb_map_updater_destroy(updater);
     town_close(&place);

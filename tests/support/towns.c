@@ -18,18 +18,29 @@ plb_map *map_of_points(const vec3 *points, const uint32_t *labels, size_t count,
     return finish_map(builder, name);
 }
 
-void town_build_from(town *place, plb_city_options options, double density) {
+static void build_with(town *place, plb_city_options options, double density, plb_class_source classes) {
     ASSERT_OK(plb_city_create(test_context(), &options, &place->city));
     plb_map_builder *builder;
     plb_cloud *cloud;
     ASSERT_OK(plb_cloud_create(test_context(), &cloud));
-    ASSERT_OK(plb_map_builder_create(test_context(), NULL, &builder));
+    plb_map_builder_options building;
+    plb_map_builder_options_init(&building, sizeof building);
+    building.classes = classes;
+    ASSERT_OK(plb_map_builder_create(test_context(), &building, &builder));
     for (size_t part = 0; part < plb_city_survey_parts(place->city); part++) {
         ASSERT_OK(plb_city_survey(place->city, part, density, cloud));
         ASSERT_OK(plb_map_builder_add_cloud(builder, cloud, NULL));
     }
     plb_cloud_destroy(cloud);
     place->map = finish_map(builder, test_format("town%d-%d.plmap", options.scene, (int)options.seed));
+}
+
+void town_build_from(town *place, plb_city_options options, double density) {
+    build_with(place, options, density, PLB_CLASSES_AUTO);
+}
+
+void town_build_without_classes(town *place, plb_city_options options) {
+    build_with(place, options, 100, PLB_CLASSES_NONE);
 }
 
 void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density) {

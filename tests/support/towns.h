@@ -16,6 +16,7 @@ void towns_close(void);
 /* A town of one test's own. */
 void town_build(town *place, plb_scene scene, uint64_t seed, double seconds, double density);
 void town_build_from(town *place, plb_city_options options, double density);
+void town_build_without_classes(town *place, plb_city_options options);
 void town_close(town *place);
 
 /* Fills the test cloud and the test scan, and returns the true pose. */

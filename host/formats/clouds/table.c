@@ -80,7 +80,8 @@ static void read_column(plb_cloud *cloud, field_role role, field_place field, bo
         double *times = cloud->raw_times.items + first;
         for (size_t n = 0; n < count; n++)
             times[n] = float_at(values + n * stride);
-    } else if (field.type == 'U' && !is_big_endian && field.bytes <= 4 && role >= ROLE_LABEL && role <= ROLE_RING) {
+    } else if (field.type == 'U' && !is_big_endian && field.bytes <= 4 && role >= ROLE_LABEL &&
+               role <= ROLE_RING) {
         uint32_t *wholes = cloud->wholes[role - ROLE_LABEL].items + first;
         if (field.bytes == 4)
             read_wholes(wholes, values, 4, stride, count);

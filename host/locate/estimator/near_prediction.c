@@ -45,7 +45,8 @@ static void expect(estimator *own, const estimator_frame *frame, filter_referenc
     made->reference = reference;
     made->target = is_local ? local_map_target(&own->recent.map) : prior_map_target(&own->view);
     made->target.solves_motion = true;
-    made->target.conditions.sway = frame->has_imu && frame->is_aided ? 0 : motion_model_sway(&own->state.motion);
+    made->target.conditions.sway =
+        frame->has_imu && frame->is_aided ? 0 : motion_model_sway(&own->state.motion);
     made->target.scene_scale = (float)own->state.scene_scale;
     made->target.skips_neighbours = is_local && own->state.steps; /* a fresh map holds ICP well */
     made->usual_fit = is_local ? own->recent.usual_fit : own->state.usual_fit;

@@ -173,8 +173,8 @@ static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answ
     const double *sigmas = fuser->options.sigmas;
     bool is_paper = pair->is_paper;
     /* Twice the samples, since few of them overlap. */
-    const match_target target = {&fuser->maps[TARGET].view, conditions_of(pair), 2 * COMPARISON_SAMPLES, NOISE,
-                                 .scene_scale = 1};
+    const match_target target = {&fuser->maps[TARGET].view, conditions_of(pair), 2 * COMPARISON_SAMPLES,
+                                 NOISE, .scene_scale = 1};
     if (!is_paper)
         TRY(level_both(fuser, pair));
     if (fuser->options.clips) {

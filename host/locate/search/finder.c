@@ -49,7 +49,7 @@ static bool is_candidate(const scan_match *match) {
 }
 
 static bool is_better(const scan_match *a, const scan_match *b) {
-    return a->score > b->score;
+    return score_total(a->score) > score_total(b->score);
 }
 
 bool is_same_pose(const scan_match *a, const scan_match *b) {
@@ -112,8 +112,8 @@ static plb_status search_floors(const place_search *search, plb_pose guess, plb_
 static size_t count_tied(const place_finder *finder) {
     const searched_place *places = finder->places.items;
     size_t count = finder->places.count && is_candidate(&places->match);
-    while (count && count < finder->places.count && verdict_scores_tie(&places->match, &places[count].match))
-        count++;
+    for (size_t n = 1; count && n < finder->places.count; n++)
+        count = verdict_scores_tie(&places->match, &places[n].match) ? n + 1 : count;
     return count;
 }
 

@@ -187,8 +187,8 @@ static plb_status conclude(scan_matcher *matcher, const match_target *target, pl
     hypothesis_batch batch = {0};
     TRY(align(matcher, target, scan, which, 1, effort, covariance, &batch));
     match->answer = (plb_pose_answer){sizeof match->answer, .searched = effort.traces_rays};
-    verdict_of_pose(&batch.poses[which], &batch.found[which], effort.traces_rays, &target->conditions, unknowns_of(target, scan),
-                    match);
+    verdict_of_pose(&batch.poses[which], &batch.found[which], effort.traces_rays, &target->conditions,
+                    unknowns_of(target, scan), match);
     match->pose = matcher_pose_of(matcher, target, &batch.poses[which]);
     match->answer.pose = match->answer.status == PLB_POSE_LOST ? matcher->levelling : match->pose;
     match->answer.velocity = velocity_of(scan, &match->pose, &batch.poses[which]);
@@ -283,8 +283,8 @@ static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
               (icp_effort){target->comparison_samples, 0.5F, 0.01F, 12, false}, NULL, batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
-    result->tie_count =
-        verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best, &target->conditions, result->ties);
+    result->tie_count = verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best,
+                                           &target->conditions, result->ties);
     if (result->tie_count) {
         TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
                   (icp_effort){target->comparison_samples, .traces_rays = true}, NULL, batch));

@@ -13,10 +13,11 @@
 #define CAR_SWAY (10 * DEGREE) /* per second squared */
 #define TRAFFIC_SIGMA 0.3      /* metres, along a direction that only traffic may constrain */
 
-#define LANE_SPREAD 2.0 /* metres; the standard deviation across the widest vehicle, and a few strays */
+#define LANE_SPREAD 2.0    /* metres; the standard deviation across the widest vehicle, and a few strays */
 #define FEWEST_SUPPORT 8.0 /* samples on planes that must face a direction for it to be held */
 #define CHANCE_SUPPORT_SHARE 0.03 /* of the inliers that match by chance, so many face any direction */
-#define HIGH_SUPPORT_SHARE (1.0 / 3) /* with so much of a direction's support above traffic, that is not all of it */
+#define HIGH_SUPPORT_SHARE \
+    (1.0 / 3) /* with so much of a direction's support above traffic, that is not all of it */
 
 enum {
     BENT_SWEEP_UNKNOWNS = SWEEP_UNKNOWNS + POSE_UNKNOWNS,
@@ -31,7 +32,8 @@ void covariance_set_unknown(plb_pose_answer *answer) {
 
 static bool is_free(const evidence *found, const match_conditions *conditions, int direction) {
     double by_chance = (1 - conditions->inlier_weight) * found->tallies[TALLY_NON_GROUND_INLIERS];
-    return tally_in_samples(found, TALLY_SUPPORT + direction) < FEWEST_SUPPORT + CHANCE_SUPPORT_SHARE * by_chance;
+    return tally_in_samples(found, TALLY_SUPPORT + direction) <
+           FEWEST_SUPPORT + CHANCE_SUPPORT_SHARE * by_chance;
 }
 
 /* Whether all that holds the weakest direction could be a tram, or a file of cars: low, and in one lane. */
@@ -44,7 +46,8 @@ static bool may_depend_on_traffic(const evidence *found) {
     double yy = sums[4] / count - y * y;
     double across2 = (xx + yy) / 2 - hypot((xx - yy) / 2, sums[3] / count - x * y);
     return found->tallies[TALLY_LOW_CEILING] < FEWEST_CEILING_INLIERS &&
-           found->tallies[TALLY_HIGH_CONSTRAINING] < HIGH_SUPPORT_SHARE * count && across2 < pow(LANE_SPREAD / SPREAD_UNIT, 2);
+           found->tallies[TALLY_HIGH_CONSTRAINING] < HIGH_SUPPORT_SHARE * count &&
+           across2 < pow(LANE_SPREAD / SPREAD_UNIT, 2);
 }
 
 bool covariance_pins_noisy_pose(const double *covariance, int n, double sensor_noise) {
@@ -65,7 +68,8 @@ static double unit_of(int unknown) {
 static double prior_variance(const match_conditions *conditions, int unknown) {
     if (unknown < SWEEP_UNKNOWNS)
         return unknown < POSE_UNKNOWNS ? FREE_SHIFT_VARIANCE : 1;
-    return pow(unit_of(unknown) * (unknown % 6 < 3 ? ACCELERATION_SIGMA : hypot(CAR_SWAY, conditions->sway)), 2);
+    return pow(unit_of(unknown) * (unknown % 6 < 3 ? ACCELERATION_SIGMA : hypot(CAR_SWAY, conditions->sway)),
+               2);
 }
 
 /* The inverse of the inliers' information, and the Gauss-Newton step that their gradient asks for. That step

@@ -18,7 +18,8 @@ static inline double any_rate_sigma(int unknown) {
 #define FREE_SHIFT_VARIANCE 1e4
 #define FREE_ROTATION_VARIANCE (PI * PI)
 
-/* Sets the match's offset, acceleration, support and both its covariances, given its rmse, range and unknowns. */
+/* Sets the match's offset, acceleration, support and both its covariances, given its rmse, range and
+ * unknowns. */
 void covariance_estimate(const evidence *found, const match_conditions *conditions, scan_match *match);
 
 /* Whether the pose's part of an n by n covariance is small enough for ok. */

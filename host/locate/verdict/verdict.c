@@ -2,7 +2,8 @@
 
 /* In surveys, right poses score 0.6 or more, and wrong ones that have no twin stay under 0.35. */
 #define LEAST_SCORE 0.4
-#define RAY_COST 5.0 /* inliers that a ray through a mapped surface cancels; any wall gives inliers by chance */
+#define RAY_COST \
+    5.0 /* inliers that a ray through a mapped surface cancels; any wall gives inliers by chance */
 
 /* Ground fits most poses, so it adds little to a score. But a pose whose ground does not fit is wrong. */
 #define GROUND_WEIGHT 0.25
@@ -12,12 +13,11 @@
 /* A rival is beaten by so many times its own evidence, and by more than chance gives. */
 #define CLEAR_WIN_RATIO 3.0
 #define CHANCE_SAMPLES 10.0
-#define CHANCE_SHARE 0.02      /* of the samples that may be noise */
+#define CHANCE_SHARE 0.02           /* of the samples that may be noise */
 #define NOISELESS_OUTLIER_SHARE 0.1 /* with fewer outliers for each inlier, less of a scan is noise */
-#define CHANCE_RAY_SIGMAS 3.0  /* of the difference between two counts of rays */
-#define CHANCE_SCORE 0.05      /* between searches, which draw other samples */
-#define TIED_SCORE_SHARE 0.7   /* a place that scores less than this of the best is no rival */
-#define SAME_PLACE 0.5         /* metres; also for rotations, at ICP_LEVER */
+#define CHANCE_SCORE 0.05           /* between searches, which draw other samples */
+#define TIED_SCORE_SHARE 0.7        /* a pose that scores less than this of the best is no rival */
+#define SAME_PLACE 0.5              /* metres; also for rotations, at ICP_LEVER */
 
 /* What lies beyond the map is no outlier, unless that is most of the scan. */
 static double samples_in_question(const evidence *found, const match_conditions *conditions) {
@@ -27,17 +27,28 @@ static double samples_in_question(const evidence *found, const match_conditions 
 }
 
 static double ray_cost(const match_conditions *conditions) {
-    return RAY_COST * conditions->outlier_weight;
+    return RAY_COST * conditions->ray_weight;
 }
 
 /* Only rays tell a car in front of a wall from a wrong pose, so without them every sample counts in full. */
-static double score_of(const evidence *found, bool has_rays, const match_conditions *conditions) {
+static pose_score score_of(const evidence *found, bool has_rays, const match_conditions *conditions) {
     double covered = found->tallies[TALLY_NON_GROUND_COVERED];
-    double inliers = has_rays ? tally_in_samples(found, TALLY_WEIGHT_INLIERS) : found->tallies[TALLY_NON_GROUND_INLIERS];
+    double inliers =
+        has_rays ? tally_in_samples(found, TALLY_WEIGHT_INLIERS) : found->tallies[TALLY_NON_GROUND_INLIERS];
     double outliers = has_rays ? tally_in_samples(found, TALLY_WEIGHT_OUTLIERS) : covered - inliers;
     double all = (inliers + outliers) * samples_in_question(found, conditions) / fmax(covered, 1);
-    return (inliers - ray_cost(conditions) * found->tallies[TALLY_SEEN_THROUGH]) /
-           fmax(inliers + conditions->outlier_weight * (all - inliers), 1);
+    all = fmax(inliers + conditions->outlier_weight * (all - inliers), 1);
+    return (pose_score){inliers / all, ray_cost(conditions) * found->tallies[TALLY_SEEN_THROUGH] / all};
+}
+
+/* The rays of one pose that count against it, beside another's. Those of the other show how much of the map
+ * has changed, and one van that has left lets dozens through. */
+static double telling_rays(double rays, double others) {
+    return fmax(rays - CLEAR_WIN_RATIO * others, 0);
+}
+
+static double score_beside(pose_score score, pose_score other) {
+    return score.inliers - telling_rays(score.rays, other.rays);
 }
 
 int verdict_best_hypothesis(const hypothesis *poses, const evidence *found, int count) {
@@ -69,11 +80,14 @@ static bool is_same_place(const hypothesis *a, const hypothesis *b) {
 static bool wins_clearly(const evidence *found, int best, int other, const match_conditions *conditions) {
     double best_rays = found[best].tallies[TALLY_SEEN_THROUGH];
     double other_rays = found[other].tallies[TALLY_SEEN_THROUGH];
-    double chance_rays = CHANCE_RAY_SIGMAS * sqrt(best_rays + other_rays);
+    /* The weight of rays in a map with traffic allows for such vans already. */
+    double more_rays = conditions->has_traffic
+                           ? other_rays - best_rays
+                           : telling_rays(other_rays, best_rays) - telling_rays(best_rays, other_rays);
     double wins = conditions->inlier_weight * tally_in_samples(&found[best], TALLY_WINS + other) +
-                  ray_cost(conditions) * fmax(other_rays - best_rays - chance_rays, 0);
+                  ray_cost(conditions) * fmax(more_rays - CHANCE_SAMPLES, 0);
     double losses = conditions->inlier_weight * tally_in_samples(&found[other], TALLY_WINS + best) +
-                    ray_cost(conditions) * fmax(best_rays - other_rays - chance_rays, 0);
+                    ray_cost(conditions) * fmax(-more_rays - CHANCE_SAMPLES, 0);
     /* Where nearly all of a scan fits, little of it is noise, and a few samples tell. */
     double noisy = fmin(tally_in_samples(&found[best], TALLY_WEIGHT_INLIERS),
                         tally_in_samples(&found[best], TALLY_WEIGHT_OUTLIERS) / NOISELESS_OUTLIER_SHARE);
@@ -82,13 +96,14 @@ static bool wins_clearly(const evidence *found, int best, int other, const match
 
 int verdict_count_ties(const hypothesis *poses, const evidence *found, int count, int best,
                        const match_conditions *conditions, int ties[MAX_HYPOTHESES]) {
-    /* Mostly off the map, a pose is seldom contradicted; but with fewer inliers it could not be ok. */
-    double fewest = LEAST_SCORE * conditions->least_overlap * conditions->outlier_weight *
-                    found[best].tallies[TALLY_NON_GROUND_INLIERS];
+    pose_score best_score = score_of(&found[best], true, conditions);
     int tied = 0;
     for (int h = 0; h < count; h++) {
-        bool is_rival = poses[h].active && found[h].tallies[TALLY_NON_GROUND_INLIERS] >= fewest &&
-                        !is_same_place(&poses[h], &poses[best]);
+        pose_score score = score_of(&found[h], true, conditions);
+        /* The more inliers are chance, the more of the best's lead may be. */
+        bool is_rival = poses[h].active && !is_same_place(&poses[h], &poses[best]) &&
+                        score_beside(score, best_score) >=
+                            TIED_SCORE_SHARE * conditions->inlier_weight * score_beside(best_score, score);
         for (int n = 0; n < tied; n++)
             is_rival = is_rival && !is_same_place(&poses[h], &poses[ties[n]]);
         if (is_rival && !wins_clearly(found, best, h, conditions))
@@ -100,8 +115,9 @@ int verdict_count_ties(const hypothesis *poses, const evidence *found, int count
 /* The other can win at most the samples that the best misses, so the second test is as strict as
  * `wins_clearly`. */
 bool verdict_scores_tie(const scan_match *best, const scan_match *other) {
-    return other->score >= TIED_SCORE_SHARE * best->score &&
-           1 - other->score < CLEAR_WIN_RATIO * (1 - best->score) + CHANCE_SCORE;
+    double ours = score_beside(best->score, other->score);
+    double theirs = score_beside(other->score, best->score);
+    return theirs >= TIED_SCORE_SHARE * ours && 1 - theirs < CLEAR_WIN_RATIO * (1 - ours) + CHANCE_SCORE;
 }
 
 void verdict_set_ambiguous(plb_pose_answer *answer) {
@@ -127,7 +143,8 @@ static void explain_misfit(const evidence *found, const match_conditions *condit
                    tallies[TALLY_NON_GROUND]);
     else if (match->covered < conditions->least_overlap * LEAST_SCORE)
         reason_set(answer, PLB_CAUSE_OFF_MAP, "the map covers only %.0f%% of the scan", 100 * match->covered);
-    else if (answer->fit < LEAST_SCORE || !tallies[TALLY_SEEN_THROUGH] || tallies[TALLY_NON_GROUND_INLIERS] < FEWEST_INLIERS)
+    else if (answer->fit < LEAST_SCORE || !tallies[TALLY_SEEN_THROUGH] ||
+             tallies[TALLY_NON_GROUND_INLIERS] < FEWEST_INLIERS)
         reason_set(answer, PLB_CAUSE_POOR_FIT, "only %.0f%% of the scan fits, at the best pose found",
                    100 * answer->fit);
     else
@@ -151,7 +168,7 @@ void verdict_of_pose(const hypothesis *pose, const evidence *found, bool has_ray
 
     bool has_ground = tallies[TALLY_GROUND_COVERED] >= FEWEST_GROUND_SAMPLES;
     bool ground_fits = tallies[TALLY_GROUND_INLIERS] >= LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED];
-    bool structure_fits = match->score >= LEAST_SCORE && inliers >= FEWEST_INLIERS;
+    bool structure_fits = score_total(match->score) >= LEAST_SCORE && inliers >= FEWEST_INLIERS;
     bool is_open_ground = has_ground && tallies[TALLY_NON_GROUND] < FEWEST_INLIERS / LEAST_SCORE;
     answer->status = PLB_POSE_LOST;
     if (!structure_fits && !is_open_ground) {
@@ -159,7 +176,8 @@ void verdict_of_pose(const hypothesis *pose, const evidence *found, bool has_ray
     } else if (has_ground && !ground_fits) {
         reason_set(answer, PLB_CAUSE_POOR_FIT, "only %d%% of the ground fits, at the best pose found",
                    100 * tallies[TALLY_GROUND_INLIERS] / tallies[TALLY_GROUND_COVERED]);
-    } else if (!structure_fits || !covariance_pins_noisy_pose(answer->covariance, 6, conditions->sensor_noise)) {
+    } else if (!structure_fits ||
+               !covariance_pins_noisy_pose(answer->covariance, 6, conditions->sensor_noise)) {
         answer->status = PLB_POSE_DEGENERATE;
         reason_from_covariance(answer);
     } else if (!pose->settled) {

@@ -80,8 +80,9 @@ static void add_keyframe(motion_filter *filter, const waiting_scan *scan) {
     static const held_point none;
     const vec3 *first = scan->points.count ? &scan->points.items->at : &none.at;
     visibility_image_make(&filter->keyframes[filter->keyframe_count++ % KEYFRAMES],
-                          (const float *[]){&first->x, &first->y, &first->z}, sizeof(held_point) / sizeof(float),
-                          scan->points.count, &scan->pose, &filter->nearest);
+                          (const float *[]){&first->x, &first->y, &first->z},
+                          sizeof(held_point) / sizeof(float), scan->points.count, &scan->pose,
+                          &filter->nearest);
     filter->keyframe_pose = scan->pose;
     filter->scans_since_keyframe = 0;
 }

@@ -185,31 +185,36 @@ static bool add_voxel(tile_workspace *workspace, size_t first, size_t end) {
     return add_surfel(workspace, &surfel, texture, first);
 }
 
-/* A scan's points look for a surfel nearby, so in a thin map one on a plane is copied to the cells around it.
- */
+/* In a thin map, a point stands for the surface half way to its neighbours, but a scan's samples look for a
+ * surfel close by. So it is copied to the cells around it: along its plane, or along its pole. */
+static bool widen_surfel(tile_workspace *workspace, map_point surfel, surfel_texture texture) {
+    vec3 normal = point_normal(&surfel);
+    vec3 across = vec3_cross(normal, fabsf(normal.z) < 0.7F ? vec3_make(0, 0, 1) : vec3_make(1, 0, 0));
+    across = vec3_scale(across, WIDENING / vec3_length(across));
+    vec3 along = vec3_cross(normal, across);
+    bool is_pole = point_shape(&surfel) == SHAPE_POLE;
+    for (int corner = 0; corner < (is_pole ? 2 : 4); corner++) {
+        float side = corner & 1 ? 1 : -1;
+        map_point copy = surfel;
+        copy.at = vec3_add(
+            surfel.at, is_pole ? vec3_scale(normal, side * WIDENING)
+                               : vec3_add(vec3_scale(across, side), vec3_scale(along, corner & 2 ? 1 : -1)));
+        if (!ARRAY_PUSH(&workspace->surfels, copy) || !ARRAY_PUSH(&workspace->textures, texture))
+            return false;
+    }
+    return true;
+}
+
 static bool widen_isolated_surfels(tile_workspace *workspace) {
     size_t count = workspace->surfels.count;
     size_t isolated = 0;
     for (size_t i = 0; i < count; i++)
         isolated += workspace->textures.items[i].is_isolated;
-    for (size_t i = 0; i < count && 2 * isolated > count; i++) {
-        const map_point surfel = workspace->surfels.items[i];
-        const surfel_texture texture = workspace->textures.items[i];
-        if (!texture.is_isolated || point_shape(&surfel) != SHAPE_PLANE)
-            continue;
-        vec3 normal = point_normal(&surfel);
-        vec3 across = vec3_cross(normal, fabsf(normal.z) < 0.7F ? vec3_make(0, 0, 1) : vec3_make(1, 0, 0));
-        across = vec3_scale(across, WIDENING / vec3_length(across));
-        vec3 along = vec3_cross(normal, across);
-        for (int corner = 0; corner < 4; corner++) {
-            vec3 offset =
-                vec3_add(vec3_scale(across, corner & 1 ? 1 : -1), vec3_scale(along, corner & 2 ? 1 : -1));
-            map_point copy = surfel;
-            copy.at = vec3_add(surfel.at, offset);
-            if (!ARRAY_PUSH(&workspace->surfels, copy) || !ARRAY_PUSH(&workspace->textures, texture))
-                return false;
-        }
-    }
+    for (size_t i = 0; i < count && 2 * isolated > count; i++)
+        if (workspace->textures.items[i].is_isolated &&
+            point_shape(&workspace->surfels.items[i]) != SHAPE_LONE &&
+            !widen_surfel(workspace, workspace->surfels.items[i], workspace->textures.items[i]))
+            return false;
     return true;
 }
 

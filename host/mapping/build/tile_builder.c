@@ -293,6 +293,18 @@ static bool pack(tile_workspace *workspace) {
     return true;
 }
 
+static void doubt_structure(point_array *points) {
+    for (map_point *point = points->items; point < points->items + points->count; point++)
+        if (point_class(point) == CLASS_STRUCTURE)
+            point->traits &= (uint8_t)~TRAIT_CLASS_GIVEN;
+}
+
+static bool find_movable(tile_workspace *workspace, const voxel_store *store) {
+    if (store->has_movable_structure)
+        doubt_structure(&workspace->surfels);
+    return tile_find_movable(workspace);
+}
+
 bool tile_build(tile_workspace *workspace, const voxel_store *store, const voxel_tile *tile) {
     workspace->entry = (tile_entry){.x = tile->x, .y = tile->y};
     workspace->detail.count = 0;
@@ -300,7 +312,7 @@ bool tile_build(tile_workspace *workspace, const voxel_store *store, const voxel
         if (!gather_tile(workspace, store, place % 3 - 1, place % 9 / 3 - 1))
             return false;
     if (!find_ground(workspace) || (store->drops_parked && !drop_parked_cars(workspace)) ||
-        !tile_make_surfels(workspace) || !tile_find_movable(workspace) || !find_landmarks(workspace))
+        !tile_make_surfels(workspace) || !find_movable(workspace, store) || !find_landmarks(workspace))
         return false;
     tile_make_rasters(workspace);
     return pack(workspace);

@@ -11,7 +11,7 @@ static inline uint16_t nearer(uint16_t a, uint16_t b) {
 }
 
 static void find_nearest(visibility_ranges *nearest, const float *x, const float *y, const float *z,
-                             size_t stride, size_t count) {
+                         size_t stride, size_t count) {
     memset(nearest, 0, sizeof *nearest);
     uint16_t *ranges = (uint16_t *)nearest->ranges;
     for (size_t first = 0; first < count; first += BATCH_POINTS) {

@@ -42,11 +42,13 @@ typedef struct {
 typedef struct {
     ARRAY(voxel_tile) tiles;
     size_t last_used;
-    queued_voxel queue[QUEUED_VOXELS]; /* which enter the tables together, so that their cache misses overlap */
+    queued_voxel
+        queue[QUEUED_VOXELS]; /* which enter the tables together, so that their cache misses overlap */
     size_t queued;
 
     size_t most_bytes, grown_bytes; /* of the tables; with no limit, all stays in memory */
     bool drops_parked;              /* for the tiles that are built from it */
+    bool has_movable_structure;     /* its classes are from geometry, so structure may yet be cars */
     const char *scratch_folder;
     FILE *scratch;
     size_t scratch_voxels;

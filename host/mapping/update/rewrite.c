@@ -45,12 +45,29 @@ static map_class class_of_addition(const plb_map_edit *edit) {
                : CLASS_STRUCTURE;
 }
 
+/* Only maps whose classes came from geometry have such marks, and the rebuilt tile needs them again. */
+static plb_status look_for_movable(map_rewrite *rewrite, tile_place place) {
+    const plb_map *map = rewrite->updater->map;
+    for (int n = 0; n < 9 && !rewrite->store.has_movable_structure; n++) {
+        const tile_entry *entry = map_find_tile(map, place.x + n % 3 - 1, place.y + n / 3 - 1);
+        const unsigned char *bytes;
+        if (!entry)
+            continue;
+        TRY(map_tile_bytes(rewrite->updater->context, map, entry, &bytes));
+        map_layer surfels = tile_view_at(entry, bytes).layers[LAYER_SURFELS];
+        for (int i = 0; i < surfels.point_count; i++)
+            rewrite->store.has_movable_structure |= (surfels.points[i].traits & TRAIT_MOVABLE) != 0;
+    }
+    return PLB_OK;
+}
+
 static plb_status rebuild_tiles(map_rewrite *rewrite, tile_place place) {
     const plb_map_updater *updater = rewrite->updater;
     const plb_area area = {
         {place.x * (double)TILE_METRES - TILE_HALO, place.y * (double)TILE_METRES - TILE_HALO},
         {(place.x + 1.0) * TILE_METRES + TILE_HALO, (place.y + 1.0) * TILE_METRES + TILE_HALO}};
     voxel_store_free(&rewrite->store);
+    TRY(look_for_movable(rewrite, place));
     TRY(plb_map_visit_points(updater->context, updater->map, &area, 0, keep_unless_removed, rewrite));
     for (const edited_point *point = updater->points.items;
          point < updater->points.items + updater->points.count; point++)
