@@ -147,7 +147,8 @@ static double tilt_between(const plb_pose *a, const plb_pose *b) {
 }
 
 /* Votes under a wrong tilt miss places and invent ties, so such a search is replaced by one with the tilt
- * that it has found. If it has found nothing, the scan's own tilt is tried, and then the map's floors. */
+ * that it has found. If it has found nothing clear, the scan's own tilt is tried, and then the map's floors.
+ */
 static plb_status search_other_tilt_and_heights(const place_search *search, const plb_pose *guess,
                                                 const plb_localizer_options *window) {
     place_finder *finder = search->finder;
@@ -155,11 +156,11 @@ static plb_status search_other_tilt_and_heights(const place_search *search, cons
     bool has_height = first != NULL;
     bool was_found = first && is_candidate(first);
     plb_pose level = *guess;
-    if (was_found)
+    if (!was_found || first->is_ambiguous)
+        TRY(level_by_scan(search, &level));
+    if (was_found && tilt_between(guess, &level) < SAME_TILT)
         level = pose_plus(&first->pose, vec3d_sub(pose_position(guess), pose_position(&first->pose)),
                           (vec3d){0, 0, pose_yaw_between(&first->pose, guess)});
-    else
-        TRY(level_by_scan(search, &level));
     if (tilt_between(guess, &level) < SAME_TILT) {
         level = *guess;
     } else if (has_height) {
@@ -297,6 +298,7 @@ plb_status finder_search_anywhere(const place_search *search, const plb_pose *at
                          finder->samples.items, finder->samples.count));
     TRY(search_proposals(search, &level, &is_complete));
     size_t tied = count_tied(finder);
+    tied = tied && verdict_beats_chance_anywhere(best_so_far(finder)) ? tied : 0;
     if (open && is_complete)
         tied = narrow_by_motion(finder, tied, open, travel);
     if (open)
@@ -312,6 +314,7 @@ plb_status finder_search_anywhere(const place_search *search, const plb_pose *at
     }
     const scan_match *best = best_so_far(finder);
     *match = best ? *best : (scan_match){{sizeof match->answer, .searched = 1}, level};
+    match->answer.status = PLB_POSE_LOST;
     match->answer.pose = pose_rotation_of(attitude);
     covariance_set_unknown(&match->answer);
     if (!finder->voting.upright.count)

@@ -1,7 +1,9 @@
 #include "host/locate/verdict/verdict.h"
 
-/* In surveys, right poses score 0.6 or more, and wrong ones that have no twin stay under 0.35. */
+/* In surveys, right poses score 0.6 or more. A wrong one that has no twin seldom reaches 0.35, but the best
+ * of a whole map's places may. */
 #define LEAST_SCORE 0.4
+#define LEAST_SCORE_ANYWHERE 0.55
 #define RAY_COST \
     5.0 /* inliers that a ray through a mapped surface cancels; any wall gives inliers by chance */
 
@@ -120,6 +122,10 @@ bool verdict_scores_tie(const scan_match *best, const scan_match *other) {
     return theirs >= TIED_SCORE_SHARE * ours && 1 - theirs < CLEAR_WIN_RATIO * (1 - ours) + CHANCE_SCORE;
 }
 
+bool verdict_beats_chance_anywhere(const scan_match *match) {
+    return score_total(match->score) >= LEAST_SCORE_ANYWHERE;
+}
+
 void verdict_set_ambiguous(plb_pose_answer *answer) {
     answer->status = PLB_POSE_AMBIGUOUS;
     covariance_set_unknown(answer);
@@ -174,6 +180,8 @@ void verdict_of_pose(const hypothesis *pose, const evidence *found, bool has_ray
     if (!structure_fits && !is_open_ground) {
         explain_misfit(found, conditions, match);
     } else if (has_ground && !ground_fits) {
+        match->score.inliers *=
+            tallies[TALLY_GROUND_INLIERS] / (LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED]);
         reason_set(answer, PLB_CAUSE_POOR_FIT, "only %d%% of the ground fits, at the best pose found",
                    100 * tallies[TALLY_GROUND_INLIERS] / tallies[TALLY_GROUND_COVERED]);
     } else if (!structure_fits ||

@@ -22,6 +22,9 @@ int verdict_count_ties(const hypothesis *poses, const evidence *found, int count
 /* For places from different searches, whose samples cannot be compared one by one. */
 bool verdict_scores_tie(const scan_match *best, const scan_match *other);
 
+/* Whether the best place of a whole map scores too well to be chance. */
+bool verdict_beats_chance_anywhere(const scan_match *match);
+
 /* Makes an answer ambiguous, with an unknown covariance. The caller gives the reason. */
 void verdict_set_ambiguous(plb_pose_answer *answer);
 
