@@ -14,7 +14,7 @@ PKG_CONFIG ?= $(CROSS)pkg-config
 OBJCOPY ?= $(CROSS)objcopy
 DEBUG_INFO ?= -g
 CFLAGS ?= $(if $(SANITIZE),-O1,-O3) $(DEBUG_INFO)
-PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj libjpeg
+PACKAGES := liblzf libxxhash libpng libpcap liblz4 libzstd zlib expat yaml-0.1 libcjson proj libjpeg sqlite3
 VERSION := $(shell sed -n 's/.*define PLB_VERSION "\(.*\)".*/\1/p' include/plumbline/context.h)
 SONAME := libplumbline.so.$(firstword $(subst ., ,$(VERSION)))
 

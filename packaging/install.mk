@@ -6,6 +6,7 @@ LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 CUDA_LIBRARY := $(if $(CUDA),$(BUILD)/libplumbline-cuda.so)
+LASZIP_LIBRARY = $(wildcard $(BUILD)/liblaszip.so.8)
 PRIVATE_LIBS := $(LIBS) -fopenmp
 
 # The package files find the rest relative to themselves, so that an installed tree can be moved.
@@ -20,6 +21,7 @@ $(BUILD)/plumbline.1: $(BUILD)/plumbline packaging/man_page
 install: all $(BUILD)/plumbline.1
 	install -D -t '$(DESTDIR)$(BINDIR)' $(BUILD)/plumbline scripts/plumbline-fleet
 	install -D -m 644 -t '$(DESTDIR)$(LIBDIR)' $(BUILD)/libplumbline.a $(CUDA_LIBRARY)
+	$(if $(LASZIP_LIBRARY),install -D -m 644 -t '$(DESTDIR)$(LIBDIR)/plumbline' $(LASZIP_LIBRARY))
 	install -m 644 $(BUILD)/$(SONAME) '$(DESTDIR)$(LIBDIR)/libplumbline.so.$(VERSION)'
 	ln -sf libplumbline.so.$(VERSION) '$(DESTDIR)$(LIBDIR)/$(SONAME)'
 	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libplumbline.so'
@@ -38,7 +40,7 @@ install: all $(BUILD)/plumbline.1
 uninstall:
 	rm -f $(foreach name,plumbline plumbline-fleet,'$(DESTDIR)$(BINDIR)/$(name)') '$(DESTDIR)$(DATADIR)/man/man1/plumbline.1' \
 		$(foreach name,$(SONAME) $(addprefix libplumbline,.a .so .so.$(VERSION) -cuda.so) pkgconfig/plumbline.pc,'$(DESTDIR)$(LIBDIR)/$(name)')
-	rm -rf '$(DESTDIR)$(INCLUDEDIR)/plumbline' '$(DESTDIR)$(LIBDIR)/cmake/plumbline' '$(DESTDIR)$(DATADIR)/plumbline' \
+	rm -rf '$(DESTDIR)$(INCLUDEDIR)/plumbline' '$(DESTDIR)$(LIBDIR)/plumbline' '$(DESTDIR)$(LIBDIR)/cmake/plumbline' '$(DESTDIR)$(DATADIR)/plumbline' \
 		'$(DESTDIR)$(DATADIR)/doc/plumbline'
 
 deb: all
@@ -48,4 +50,4 @@ deb: all
 
 # For setup.py.
 copy-libraries: $(BUILD)/libplumbline.so $(CUDA_LIBRARY)
-	install -D -m 644 -t '$(TO)' $(BUILD)/$(SONAME) $(CUDA_LIBRARY)
+	install -D -m 644 -t '$(TO)' $(BUILD)/$(SONAME) $(CUDA_LIBRARY) $(LASZIP_LIBRARY)

@@ -2,7 +2,7 @@
 # Installs the Debian or Ubuntu packages that are missing.
 
 LIBRARY_PACKAGES="libc6-dev liblzf-dev libxxhash-dev libpng-dev libpcap-dev liblz4-dev libzstd-dev libbz2-dev
-    zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev libjpeg-dev libsuitesparse-dev"
+    zlib1g-dev libexpat1-dev libyaml-dev libcjson-dev libproj-dev libjpeg-dev libsuitesparse-dev libsqlite3-dev"
 BUILD_PACKAGES="gcc make binutils pkg-config $LIBRARY_PACKAGES"
 INSTALL_PACKAGES="cmake parallel"
 TEST_PACKAGES="g++ check"

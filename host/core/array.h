@@ -37,6 +37,11 @@ static inline bool array_grow(void *items_pointer, size_t *capacity, size_t want
 
 typedef ARRAY(unsigned char) byte_array;
 
+/* For qsort: of doubles, or of structs that begin with one. */
+static inline int compare_doubles(const void *a, const void *b) {
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 #endif

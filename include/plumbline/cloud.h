@@ -82,7 +82,11 @@ PLB_API const uint32_t *plb_cloud_rings(const plb_cloud *cloud);
 /* Which sensor each record of a fused cloud is from, owned like the view; or NULL. */
 PLB_API const uint32_t *plb_cloud_sensors(const plb_cloud *cloud);
 
-/* The file's coordinate system, as PROJ takes it, owned like the view; or NULL. */
+/* What was assumed or converted in reading the file, or NULL. It is owned like the view. */
+PLB_API const char *plb_cloud_warning(const plb_cloud *cloud);
+
+/* The file's coordinate system, as PROJ takes it, owned like the view; or NULL. If the points were converted
+ * from feet, it is the same projection in metres. */
 PLB_API const char *plb_cloud_crs(const plb_cloud *cloud);
 
 /* Moves each point to where the sensor would have seen it `seconds` after the middle of the sweep, and

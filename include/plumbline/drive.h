@@ -12,10 +12,13 @@ typedef struct {
     int read_labels;              /* 1: also read labels/STEM.label, where the folder has them, as classes */
     int port;                     /* of the wanted sensor's packets; in an .lvx file, its number from 1 */
     const char *address;          /* its IPv4 address */
-    const char *calibration;      /* a Velodyne's XML or YAML, or an Ouster's JSON */
-    const char *topic;            /* of a bag's point clouds */
+    const char *calibration;      /* a Velodyne's XML or YAML, an Ouster's JSON, or a Hesai's CSV */
+    const char *topic;            /* of a bag's point clouds or packets */
     double frame_seconds;         /* how much of a Livox's stream makes a frame; default 0.1 */
     const char *depth_correction; /* a file from `calibrate`, to apply to every scan */
+    const char *columns;          /* of a text cloud or a .bin, such as "x,y,z,intensity,_" */
+    int keeps_units;              /* 1: a LAS file in feet is not converted to metres */
+    int reserved;
 } plb_drive_options;
 
 typedef struct {
@@ -46,6 +49,30 @@ PLB_API int plb_drive_is_recording(const plb_drive *drive);
  * The drive owns both. */
 PLB_API const char *plb_drive_description(const plb_drive *drive);
 PLB_API const char *plb_drive_warning(const plb_drive *drive);
+
+/* 1 if a bag's tf says where the lidar is on base_link, and then fills T_vehicle_sensor. */
+PLB_API int plb_drive_mount(const plb_drive *drive, plb_pose *T_vehicle_sensor);
+
+/* 1 if the drive is a bag with exactly one topic of satellite fixes. */
+PLB_API int plb_drive_has_fix_topic(const plb_drive *drive);
+
+/* 1 for a ROS bag's file or folder. */
+PLB_API int plb_is_bag(const char *path);
+
+/* Its texts last as long as the call that it is given to. */
+typedef struct {
+    size_t size;
+    const char *name, *type;
+    size_t messages;
+    int has_scans; /* its type is one of point clouds or of a lidar's packets */
+    int reserved;
+} plb_topic;
+
+typedef void (*plb_topic_visitor)(void *user, const plb_topic *topic);
+
+/* Reads a bag through, and reports each topic. */
+PLB_API plb_status plb_bag_visit_topics(plb_context *context, const char *path, plb_topic_visitor visit,
+                                        void *user);
 
 /* Reads the next scan; with more than one thread, the one after it is then decoded in the background.
  * If that one scan is unreadable, this fails but still fills `frame` and moves on, so the caller may

@@ -37,8 +37,8 @@ PLB_API plb_status plb_motion_log_set_imu_mount(plb_motion_log *log, const plb_p
 PLB_API plb_status plb_motion_log_set_wheel_mount(plb_motion_log *log, const plb_pose *T_vehicle_sensor);
 
 /* These add the readings of a file for this drive; docs/motion.md lists the formats. With no `path`, they are
- * the drive's own. `topic` chooses among a bag's, and may be NULL. A source that says where its IMU is also
- * sets that mount. */
+ * the drive's own. `topic` chooses among a bag's, and may be NULL. A source that says where its IMU or its
+ * vehicle is also sets that mount. */
 PLB_API plb_status plb_motion_log_read_imu(plb_motion_log *log, const plb_drive *drive, const char *path,
                                            const char *topic);
 PLB_API plb_status plb_motion_log_read_wheels(plb_motion_log *log, const plb_drive *drive, const char *path,

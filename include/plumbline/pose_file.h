@@ -41,11 +41,30 @@ typedef struct {
 PLB_API void plb_fix_init(plb_fix *fix, size_t size);
 PLB_API void plb_match_options_init(plb_match_options *options, size_t size);
 
-/* Reads KITTI or TUM poses, CSV, NMEA, or a KITTI oxts folder; see docs/formats.md. */
-PLB_API plb_status plb_pose_file_read(plb_context *context, const char *path, plb_pose_file **file);
+/* Zero and NULL are the defaults. */
+typedef struct {
+    size_t size;
+    const plb_drive *drive; /* whose scans the poses are for; a bag's tf then gives the lidar's mount */
+    const char *columns;    /* names for a table's, such as "t,x,y,z,qw,qx,qy,qz" */
+    const char *topic;      /* of a bag */
+    int prefers_fixes;      /* 1: with no topic, a bag's satellite fixes go before its other poses */
+    int reserved;
+} plb_pose_file_options;
 
-/* The positions that a drive carries itself: a capture's position packets, or its oxts folder. */
+PLB_API void plb_pose_file_options_init(plb_pose_file_options *options, size_t size);
+
+/* Reads KITTI or TUM poses, CSV, NMEA, a KITTI oxts folder or a bag; see docs/formats.md. With no `path`,
+ * they are those that the options' drive carries itself: a capture's position packets, its oxts folder or a
+ * topic. `options` may be NULL. */
+PLB_API plb_status plb_pose_file_open(plb_context *context, const char *path,
+                                      const plb_pose_file_options *options, plb_pose_file **file);
+
+/* The same with only a path, and with only a drive. */
+PLB_API plb_status plb_pose_file_read(plb_context *context, const char *path, plb_pose_file **file);
 PLB_API plb_status plb_pose_file_from_drive(const plb_drive *drive, plb_pose_file **file);
+
+/* What was chosen or left out in reading the file, or NULL. The file owns it. */
+PLB_API const char *plb_pose_file_warning(const plb_pose_file *file);
 PLB_API void plb_pose_file_destroy(plb_pose_file *file);
 
 PLB_API size_t plb_pose_file_length(const plb_pose_file *file);

@@ -27,7 +27,25 @@ void follower_init(follower *f) {
                  plb_sensor_name(n));
 }
 
-static bool open_fixes(session *s, const char *path) {
+/* A bag's own fixes only speed the search up, so the run goes on without them if they are of no use. */
+static bool try_own_fixes(session *s) {
+    if (!plb_drive_has_fix_topic(s->drive) || !plb_map_crs(s->map))
+        return true;
+    if (session_open_poses(s, NULL)) {
+        session_print_message(s, "", "starting from the bag's satellite fixes");
+        return true;
+    }
+    plb_pose_file_destroy(s->poses);
+    s->poses = NULL;
+    if (!s->failure[0])
+        session_warn(s, "%s; the whole map is searched", plb_context_message(s->context));
+    return !s->failure[0];
+}
+
+static bool open_fixes(session *s, const follower *f, const char *path) {
+    s->pose_reading.prefers_fixes = 1;
+    if (!path && !s->pose_reading.topic)
+        return f->initial_pose || try_own_fixes(s);
     if (session_open_poses(s, path))
         return true;
     if (s->poses && plb_pose_file_length(s->poses) == 1 && !s->failure[0])
@@ -37,12 +55,12 @@ static bool open_fixes(session *s, const char *path) {
 
 bool follower_start(session *s, follower *f, const char *drive_path, const char *gps_path) {
     plb_pose mount;
-    if (!session_open_drive(s, drive_path) || (gps_path && !open_fixes(s, gps_path)) ||
+    if (!session_open_drive(s, drive_path) || !open_fixes(s, f, gps_path) ||
         (f->initial_pose && !session_read_initial_pose(s, f->initial_pose, &f->start)) ||
-        (s->mount && !session_read_mount(s, &mount)) || !session_open_motion(s))
+        (session_has_mount(s) && !session_read_mount(s, &mount)) || !session_open_motion(s))
         return false;
     plb_tracker_options tracking = f->tracking;
-    tracking.attitude = s->mount ? &mount : NULL;
+    tracking.attitude = session_has_mount(s) ? &mount : NULL;
     tracking.motion = s->motion;
     tracking.bridges = !f->no_odometry;
     f->labelling.method = s->search.method;

@@ -19,14 +19,19 @@ static void print_kind(const session *s, const char *kind) {
     printf(s->json ? "{\"kind\":\"%s\"" : "kind               %s\n", kind);
 }
 
+static void print_plain(const char *text, FILE *stream) {
+    for (; *text; text++)
+        fputc((unsigned char)*text < ' ' ? ' ' : *text, stream);
+}
+
 static void print_text(const session *s, const char *name, const char *text) {
     if (!text)
         return;
     printf(s->json ? ",\"%s\":" : "%-18s ", name);
     if (s->json)
         plb_json_print_string(text, stdout);
-    for (; !s->json && *text; text++)
-        putchar((unsigned char)*text < ' ' ? ' ' : *text);
+    else
+        print_plain(text, stdout);
     fputs(s->json ? "" : "\n", stdout);
 }
 
@@ -93,6 +98,45 @@ static bool describe_scans(session *s, const char *path, cloud_totals *totals) {
     return true;
 }
 
+typedef struct {
+    session *session;
+    FILE *stream;
+    size_t count;
+    bool has_scans;
+} topic_list;
+
+static void list_topic(void *user, const plb_topic *topic) {
+    topic_list *list = user;
+    bool json = list->session->json;
+    void (*print)(const char *, FILE *) = json ? plb_json_print_string : print_plain;
+    list->has_scans = list->has_scans || (topic->has_scans && topic->messages);
+    fputs(!json ? "topic              " : list->count++ ? ",{\"name\":" : "{\"name\":", list->stream);
+    print(topic->name, list->stream);
+    fputs(json ? ",\"type\":" : "  ", list->stream);
+    print(topic->type, list->stream);
+    fprintf(list->stream, json ? ",\"messages\":%zu}" : "  %zu messages\n", topic->messages);
+}
+
+/* The topics are printed last, but tell first whether there are scans to describe. */
+static bool describe_bag(session *s, const char *path, cloud_totals *totals) {
+    char *text = NULL;
+    size_t bytes;
+    topic_list list = {s, open_memstream(&text, &bytes)};
+    if (!list.stream)
+        return session_fail(s, "out of memory");
+    bool succeeded = plb_bag_visit_topics(s->context, path, list_topic, &list) == PLB_OK;
+    if (fclose(list.stream) != 0)
+        succeeded = session_fail(s, "out of memory");
+    if (succeeded && (list.has_scans || !bytes || s->reading.topic))
+        succeeded = describe_scans(s, path, totals);
+    else if (succeeded)
+        print_kind(s, "bag");
+    if (succeeded)
+        printf(s->json ? ",\"topics\":[%s]" : "%s", text);
+    free(text);
+    return succeeded;
+}
+
 int command_info(int count, char **words) {
     session s;
     session_init(&s);
@@ -100,7 +144,7 @@ int command_info(int count, char **words) {
         "info",
         "FILE",
         "Describes a cloud, a drive or a map: its finite points, their bounds and their mean.\n"
-        "Every tile of a map is checked.",
+        "A LAS file is described in its own units. A bag's topics are listed, and a map's tiles checked.",
         "plumbline info scan.pcd --json",
         1,
         1,
@@ -109,9 +153,12 @@ int command_info(int count, char **words) {
     if (status != KEEP_GOING)
         return status;
     s.backend = PLB_BACKEND_CPU;
+    s.reading.keeps_units = 1;
     cloud_totals totals = {.summary.size = sizeof totals.summary};
-    bool succeeded = session_start(&s) && (names_a_map(words[0]) ? describe_map(&s, words[0])
-                                                                 : describe_scans(&s, words[0], &totals));
+    bool succeeded = session_start(&s) &&
+                     (names_a_map(words[0])
+                          ? describe_map(&s, words[0])
+                          : (plb_is_bag(words[0]) ? describe_bag : describe_scans)(&s, words[0], &totals));
     free(totals.crs);
     if (succeeded && s.json)
         puts("}");

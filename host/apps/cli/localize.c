@@ -50,7 +50,7 @@ static bool localize(session *s, localize_call *call, char **operands) {
         return false;
     plb_fix_init(&call->no_guess, sizeof call->no_guess);
     call->no_guess.has_position = 0;
-    if (s->mount && !session_read_mount(s, &call->no_guess.pose))
+    if (session_has_mount(s) && !session_read_mount(s, &call->no_guess.pose))
         return false;
     STEP(plb_localizer_create(s->context, s->map, &s->search, &call->localizer));
     for (size_t n = 0; n < plb_drive_length(s->drive); n++)

@@ -19,6 +19,7 @@ static plb_status add_cloud(const build_call *call, const plb_cloud *cloud, cons
 }
 
 static plb_status add_piece(void *user, const plb_cloud *piece) {
+    session_note_cloud(((build_call *)user)->session, piece);
     return add_cloud(user, piece, NULL);
 }
 

@@ -45,6 +45,7 @@ static bool open_hints(session *s, survey_call *call, int drive) {
         call->files[list] = NULL;
         if (!hint_of(call, list, drive))
             continue;
+        s->pose_reading.prefers_fixes = list == GPS;
         if (!session_open_poses(s, hint_of(call, list, drive)))
             return false;
         call->files[list] = s->poses;
@@ -64,12 +65,12 @@ static bool begin_drive(session *s, survey_call *call) {
     plb_fix first = {.size = sizeof first};
     for (size_t n = 0; call->files[POSES] && n < s->end && !first.has_heading; n++)
         STEP(plb_pose_file_get(call->files[POSES], n, &first));
-    if (!first.has_heading && s->mount && !session_read_mount(s, &first.pose))
+    if (!first.has_heading && session_has_mount(s) && !session_read_mount(s, &first.pose))
         return false;
     for (size_t k = 3; first.has_heading && k < 12; k += 4)
         first.pose.m[k] = 0;
-    plb_odometer_options options = {sizeof options, first.has_heading || s->mount ? &first.pose : NULL,
-                                    .motion = s->motion};
+    plb_odometer_options options = {
+        sizeof options, first.has_heading || session_has_mount(s) ? &first.pose : NULL, .motion = s->motion};
     return plb_surveyor_begin_drive(call->surveyor, &options) == PLB_OK;
 }
 

@@ -87,13 +87,14 @@ static bool follow(session *s, odometry_call *call, const char *path) {
     if (call->map_path && is_same_file(path, call->map_path))
         return session_fail(s, "%s: is the drive too, and the map would replace it", path);
     s->reading.read_labels = call->map_path != NULL;
-    if ((s->mount && !session_read_mount(s, &mount)) || !session_create_scans(s) ||
-        !session_open_drive(s, path) || !session_open_motion(s))
+    if (!session_create_scans(s) || !session_open_drive(s, path) ||
+        (session_has_mount(s) && !session_read_mount(s, &mount)) || !session_open_motion(s))
         return false;
-    STEP(plb_odometer_create(
-        s->context,
-        &(plb_odometer_options){sizeof(plb_odometer_options), s->mount ? &mount : NULL, .motion = s->motion},
-        &call->odometer));
+    STEP(plb_odometer_create(s->context,
+                             &(plb_odometer_options){sizeof(plb_odometer_options),
+                                                     session_has_mount(s) ? &mount : NULL,
+                                                     .motion = s->motion},
+                             &call->odometer));
     STEP(plb_output_create(s->context, call->folder,
                            &(plb_output_options){sizeof(plb_output_options), .title = path, !call->no_report},
                            &call->output));

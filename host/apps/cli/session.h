@@ -36,9 +36,11 @@ typedef struct {
     double port;
     int pose_frame;
     const char *mount;
+    plb_pose_file_options pose_reading;
+    bool has_warned_of_cloud;
     const char *imu_path, *imu_topic, *imu_mount, *wheel_path, *wheel_topic;
     option motion_options[3], motion_source_options[4];
-    option drive_options[6], pose_options[4], mount_option[2], correction_option[2];
+    option drive_options[7], pose_options[6], mount_option[2], correction_option[2];
     option compute_options[4], search_options[5], scan_options[2], json_option[2];
 
     plb_context *context;
@@ -70,7 +72,11 @@ bool session_open_drive(session *s, const char *path);
 /* Narrows the work to these frames, and makes the first the next. */
 bool session_select(session *s, size_t first, size_t end);
 
-/* Reads positions, or with no path the drive's own, and matches them to the drive and any map. */
+/* Prints what was assumed in reading a cloud, once for each drive. */
+void session_note_cloud(session *s, const plb_cloud *cloud);
+
+/* Reads positions, from a file or a topic, or with no path the drive's own, and matches them to the drive and
+ * any map. */
 bool session_open_poses(session *s, const char *path);
 
 /* Reads the drive's IMU and wheels, if the options name any. */
@@ -102,7 +108,10 @@ double session_scan_seconds(const session *s);
 void session_print_device(const session *s);
 void session_print_end(const session *s, const char *report_folder);
 
-/* The first pose of a file, and the pose that --mount gives. */
+/* Whether --mount is given, or the tf of the drive says that the sensor is not upright. */
+bool session_has_mount(const session *s);
+
+/* The first pose of a file, and that mount. */
 bool session_read_pose(session *s, const char *path, plb_pose *pose);
 bool session_read_mount(session *s, plb_pose *mount);
 

@@ -18,12 +18,19 @@ bool session_open_drive(session *s, const char *path) {
     s->drive = NULL;
     s->drive_path = path;
     s->unreadable = s->first = s->loaded = s->delivered = 0;
+    s->has_warned_of_cloud = false;
     s->reading.port = (int)s->port;
     STEP(plb_drive_open(s->context, path, &s->reading, &s->drive));
     s->end = plb_drive_length(s->drive);
     if (plb_drive_warning(s->drive))
         session_warn(s, "%s", plb_drive_warning(s->drive));
     return true;
+}
+
+void session_note_cloud(session *s, const plb_cloud *cloud) {
+    if (plb_cloud_warning(cloud) && !s->has_warned_of_cloud)
+        session_warn(s, "%s: %s", s->drive_path, plb_cloud_warning(cloud));
+    s->has_warned_of_cloud = s->has_warned_of_cloud || plb_cloud_warning(cloud);
 }
 
 bool session_select(session *s, size_t first, size_t end) {
@@ -63,6 +70,7 @@ bool session_next_frame(session *s) {
         return session_fail(s, "%s%s", error, length > 1 ? "; nor could any other scan be read" : "");
     if (*error)
         session_warn(s, "%s; the scan is skipped", error);
+    session_note_cloud(s, s->current->cloud);
     session_show_progress(s, s->delivered - s->first, length);
     return true;
 }

@@ -4,10 +4,14 @@
 
 #include "host/apps/cli/session.h"
 
+#define UPRIGHT_COSINE 0.996 /* of five degrees */
+
 static bool read_first_fix(session *s, const char *path, plb_fix *fix) {
     plb_pose_file *file = NULL;
     bool was_read =
         plb_pose_file_read(s->context, path, &file) == PLB_OK && plb_pose_file_get(file, 0, fix) == PLB_OK;
+    if (was_read && plb_pose_file_warning(file))
+        session_warn(s, "%s", plb_pose_file_warning(file));
     plb_pose_file_destroy(file);
     return was_read;
 }
@@ -31,8 +35,16 @@ static bool read_mount(session *s, const char *flag, const char *text, plb_pose 
     return session_read_pose(s, text, mount);
 }
 
+bool session_has_mount(const session *s) {
+    plb_pose mount;
+    return s->mount || (plb_drive_mount(s->drive, &mount) && mount.m[10] < UPRIGHT_COSINE);
+}
+
 bool session_read_mount(session *s, plb_pose *mount) {
-    return read_mount(s, "--mount", s->mount, mount);
+    if (s->mount && strcmp(s->mount, "tf") != 0)
+        return read_mount(s, "--mount", s->mount, mount);
+    return plb_drive_mount(s->drive, mount) ||
+           session_fail(s, "--mount tf needs a bag whose tf fixes the scans' frame to base_link");
 }
 
 bool session_read_initial_pose(session *s, const char *text, plb_fix *fix) {
@@ -60,11 +72,15 @@ bool session_read_initial_pose(session *s, const char *text, plb_fix *fix) {
 }
 
 /* A name that is no file is a topic of the drive, if that is a bag. */
+static bool names_a_topic(const session *s, const char *path) {
+    return path && access(path, F_OK) != 0 && plb_is_bag(s->drive_path);
+}
+
 static bool read_motion(session *s, const char *path, const char *topic,
                         plb_status (*read)(plb_motion_log *, const plb_drive *, const char *, const char *)) {
     if (!path && !topic)
         return true;
-    if (!topic && access(path, F_OK) != 0 && strstr(plb_drive_description(s->drive), ", topic "))
+    if (!topic && names_a_topic(s, path))
         return read(s->motion, s->drive, NULL, path) == PLB_OK;
     return read(s->motion, s->drive, is_same_file(path, s->drive_path) ? NULL : path, topic) == PLB_OK;
 }
@@ -96,11 +112,15 @@ bool session_open_poses(session *s, const char *path) {
     options.map = s->map;
     options.mount = s->mount ? &mount : NULL;
     options.frame = (plb_pose_frame)s->pose_frame;
-    if (!path || is_same_file(path, s->drive_path))
-        STEP(plb_pose_file_from_drive(s->drive, &s->poses));
-    else
-        STEP(plb_pose_file_read(s->context, path, &s->poses));
+    plb_pose_file_options reading = s->pose_reading;
+    bool is_topic = !reading.topic && names_a_topic(s, path);
+    reading.drive = s->drive;
+    reading.topic = is_topic ? path : reading.topic;
+    STEP(plb_pose_file_open(s->context, is_topic || is_same_file(path, s->drive_path) ? NULL : path, &reading,
+                            &s->poses));
     STEP(plb_pose_file_match(s->poses, s->drive, &options));
+    if (plb_pose_file_warning(s->poses))
+        session_warn(s, "%s", plb_pose_file_warning(s->poses));
     return true;
 }
 

@@ -2,7 +2,8 @@
 #ifndef HOST_FORMATS_BAGS_MESSAGE_READER_H
 #define HOST_FORMATS_BAGS_MESSAGE_READER_H
 
-#include "host/formats/text/bytes.h"
+#include "host/formats/bags/bag.h"
+#include "plumbline/pose.h"
 
 typedef struct {
     byte_reader bytes;
@@ -21,14 +22,28 @@ static inline byte_reader take_array(message_reader *reader) {
     return bytes_take(&reader->bytes, take_u32(reader));
 }
 
-/* Leaves the reader after the header. */
-static inline double take_header(message_reader *reader, byte_reader message, bool is_cdr) {
-    uint64_t first = bytes_number(&message, 4); /* CDR's encapsulation, or ROS 1's sequence number */
-    *reader = (message_reader){message, message.left, is_cdr, is_cdr && !(first >> 8 & 1)};
+static inline message_reader message_begin(const ros_bag *bag, const bag_message *message) {
+    byte_reader bytes = message->bytes;
+    bool is_cdr = bag->topics.items[message->topic].is_cdr;
+    uint64_t encapsulation = is_cdr ? bytes_number(&bytes, 4) : 0;
+    return (message_reader){bytes, bytes.left, is_cdr, is_cdr && !(encapsulation >> 8 & 1)};
+}
+
+static inline double take_time(message_reader *reader) {
     double seconds = (double)take_u32(reader);
-    seconds += 1e-9 * (double)take_u32(reader);
-    take_array(reader);
-    return seconds;
+    return seconds + 1e-9 * (double)take_u32(reader);
+}
+
+typedef struct {
+    double stamp; /* 0 if it has none */
+    text_span frame;
+} message_header;
+
+static inline message_header take_header(message_reader *reader) {
+    if (!reader->is_cdr)
+        take_u32(reader); /* the sequence number */
+    double stamp = take_time(reader);
+    return (message_header){stamp, bytes_text(take_array(reader))};
 }
 
 static inline void take_doubles(message_reader *reader, double *values, size_t count) {
@@ -39,6 +54,13 @@ static inline void take_doubles(message_reader *reader, double *values, size_t c
         bits = reader->is_big_endian ? __builtin_bswap64(bits) : bits;
         memcpy(&values[n], &bits, sizeof bits);
     }
+}
+
+/* A position and a quaternion. */
+static inline plb_pose take_pose(message_reader *reader) {
+    double values[7];
+    take_doubles(reader, values, COUNT_OF(values));
+    return plb_pose_from_quaternion(values, values + 3);
 }
 
 #endif

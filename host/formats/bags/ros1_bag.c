@@ -1,7 +1,8 @@
 /* ROS 1 bags, version 2.0. A record is a header of name=value fields, and data. */
-#include "host/formats/bags/bag.h"
+#include "host/formats/bags/chunk_file.h"
 
 enum {
+    MAGIC_BYTES = 13,
     OP_MESSAGE = 2,
     OP_CHUNK = 5,
     OP_CONNECTION = 7
@@ -25,47 +26,46 @@ static uint64_t number_of(byte_reader header, const char *name, size_t bytes) {
     return bytes_number(&field, bytes);
 }
 
-static plb_status read_length(bag_file *file, uint64_t *length) {
-    byte_reader bytes;
-    TRY(bag_read(file, 4, &file->record, &bytes));
-    *length = bytes_number(&bytes, 4);
-    return PLB_OK;
+static plb_status read_counted(chunk_file *file, byte_array *into, byte_reader *bytes) {
+    TRY(chunk_file_read(file, 4, into, bytes));
+    return chunk_file_read(file, bytes_number(bytes, 4), into, bytes);
 }
 
-static plb_status read_from_file(bag_file *file, byte_reader *header, byte_reader *data) {
-    uint64_t length;
-    TRY(read_length(file, &length));
-    TRY(bag_read(file, length, &file->header, header));
-    TRY(read_length(file, &length));
-    return bag_read(file, length, &file->record, data);
-}
-
-plb_status ros1_next(bag_file *file, bag_message *message) {
-    message->connection = NULL;
-    while (!message->connection &&
-           (file->chunk.left || (!file->is_cut && (uint64_t)ftello(file->stream) < file->file_bytes))) {
-        bool is_in_chunk = file->chunk.left > 0;
+static plb_status next_message(bag_storage *storage, bag_message *message) {
+    chunk_file *file = (chunk_file *)storage;
+    for (message->topic = -1; message->topic < 0 &&
+                              (file->rest.left || (!file->has_ended && file->position < file->file_bytes));) {
+        bool is_in_chunk = file->rest.left > 0;
         byte_reader header;
         byte_reader data;
+        message->place = chunk_file_begin_record(file);
         if (is_in_chunk) {
-            header = bytes_counted(&file->chunk);
-            data = bytes_counted(&file->chunk);
-            file->damaged_chunks += data.failed;
+            header = bytes_counted(&file->rest);
+            data = bytes_counted(&file->rest);
+            storage->bag->damaged_chunks += data.failed;
         } else {
-            TRY(read_from_file(file, &header, &data));
+            TRY(read_counted(file, &file->header, &header));
+            TRY(read_counted(file, &file->record, &data));
         }
         uint64_t op = data.failed ? 0 : number_of(header, "op", 1);
         if (op == OP_CHUNK && !is_in_chunk)
-            TRY(bag_unpack(file, bytes_text(field_of(header, "compression")), data,
-                           number_of(header, "size", 4)));
-        if (op == OP_CONNECTION && bag_is_wanted_type(file, bytes_text(field_of(data, "type"))))
-            TRY(bag_add_connection(file, number_of(header, "conn", 4), bytes_text(field_of(header, "topic")),
+            TRY(chunk_file_unpack(file, bytes_text(field_of(header, "compression")), data,
+                                  number_of(header, "size", 4), 0));
+        if (op == OP_CONNECTION)
+            TRY(bag_add_connection(storage->bag, number_of(header, "conn", 4),
+                                   bytes_text(field_of(header, "topic")), bytes_text(field_of(data, "type")),
                                    false));
         if (op == OP_MESSAGE) {
             uint64_t time = number_of(header, "time", 8);
-            *message = (bag_message){bag_find_connection(file, number_of(header, "conn", 4)),
-                                     (double)(uint32_t)time + 1e-9 * (double)(time >> 32), data};
+            *message =
+                (bag_message){bag_topic_of(storage->bag, number_of(header, "conn", 4)),
+                              (double)(uint32_t)time + 1e-9 * (double)(time >> 32), data, message->place};
         }
     }
     return PLB_OK;
+}
+
+plb_status ros1_storage_open(ros_bag *bag, const char *path) {
+    bag->format = "ROS 1 bag";
+    return chunk_file_open(bag, path, MAGIC_BYTES, next_message);
 }

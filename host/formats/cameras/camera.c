@@ -98,9 +98,8 @@ plb_status plb_camera_read(plb_context *context, const char *path, int number, p
     plb_camera read;
     plb_camera_init(&read, sizeof read);
     byte_array text = {0};
-    plb_status status = file_read_all(context, path, MOST_CAMERA_FILE_BYTES, &text);
+    plb_status status = text_read_at_most(context, path, MOST_CAMERA_FILE_BYTES, &text);
     if (status == PLB_OK) {
-        text_decode(&text);
         status = is_kitti(&text) ? camera_parse_kitti(context, path, &text, number, &read)
                                  : camera_parse_yaml(context, path, &text, &read);
     }

@@ -5,6 +5,9 @@
 #include "host/formats/captures/decoder.h"
 #include "host/formats/text/bytes.h"
 
+#define EARLIEST_SET_CLOCK 1e9
+#define LATEST_SET_CLOCK 1e10
+
 enum {
     MOST_STREAMS = 16,
     SNIFFED_PACKETS = 20000,
@@ -19,6 +22,7 @@ static const struct {
     plb_status (*create)(scan_recording *, const packet_sample *, packet_decoder **);
 } makes[] = {{"Velodyne", velodyne_recognizes, velodyne_decoder_create},
              {"Livox", livox_recognizes, livox_decoder_create},
+             {"Hesai", hesai_recognizes, hesai_decoder_create},
              {"Ouster", ouster_recognizes, ouster_decoder_create}};
 
 typedef struct {
@@ -28,7 +32,7 @@ typedef struct {
 } sensor_stream;
 
 typedef struct {
-    bool is_lvx;
+    packet_origin origin;
     datagram_file *file;
     sensor_stream chosen;
     packet_sample sample;
@@ -48,6 +52,8 @@ static void close_source(void *source) {
     capture_source *capture = source;
     if (capture->file)
         capture->file->close(capture->file);
+    if (capture->origin.source)
+        capture->origin.close(capture->origin.source);
     free(capture->decoder);
     free(capture);
 }
@@ -58,8 +64,7 @@ static plb_status restart(scan_recording *recording, capture_source *capture) {
     capture->file = NULL;
     capture->state = (stream_state){0};
     capture->slices = capture->slice = 0;
-    return (capture->is_lvx ? lvx_file_open : pcap_file_open)(&recording->errors, recording->path.text,
-                                                              &capture->file);
+    return capture->origin.open(recording, capture->origin.source, &capture->file);
 }
 
 static bool belongs_to(const sensor_stream *stream, const datagram *packet) {
@@ -105,12 +110,13 @@ static plb_status choose_sensor(scan_recording *recording, capture_source *captu
         packet_sample *sample = &capture->sample;
         if (wanted && sample->count < SAMPLE_PACKETS && belongs_to(&capture->chosen, &packet)) {
             sample->bytes = sample->count ? sample->bytes : packet.count;
+            sample->device = packet.device ? *packet.device : sample->device;
             memcpy(sample->packets[sample->count++], packet.bytes,
                    packet.count < VELODYNE_PACKET ? packet.count : VELODYNE_PACKET);
         }
     }
     if (!count)
-        return RECORDING_REFUSE(recording, "has no Velodyne, Ouster or Livox packets over IPv4%s",
+        return RECORDING_REFUSE(recording, "has no Velodyne, Ouster, Hesai or Livox packets over IPv4%s",
                                 capture->file->partial_packets
                                     ? " that are whole; was it captured with a short snap length?"
                                 : capture->file->is_cut ? " before it is cut short"
@@ -147,7 +153,7 @@ static plb_status note_imu(scan_recording *recording, capture_source *capture, c
     plb_imu_sample sample;
     double period;
     if (!capture->decoder->read_imu || !clock->has_started ||
-        (capture->is_lvx && packet->port != capture->chosen.port) ||
+        (packet->device && packet->port != capture->chosen.port) ||
         !capture->decoder->read_imu(packet, &sample, &period))
         return PLB_OK;
     double since =
@@ -177,6 +183,26 @@ static bool advance(scan_recording *recording, capture_source *capture) {
     return capture->decoder->begin_slice(capture->decoder, &capture->state, packet, capture->slice);
 }
 
+/* A clock that has been set, as by PTP, is better than the capture's. But a bag's other topics are on the
+ * recorder's clock, so there it must agree with that. */
+static double choose_start(scan_recording *recording, const capture_source *capture) {
+    double own = capture->state.clock.first_stamp;
+    double recorded = capture->first_capture;
+    if (isnan(recorded))
+        return own;
+    if (tai_lead(own, recorded) > 0)
+        recording_warn_of_tai(recording);
+    own -= tai_lead(own, recorded);
+    if (!(own > EARLIEST_SET_CLOCK && own < LATEST_SET_CLOCK))
+        return recorded;
+    if (fabs(own - recorded) < 1 ||
+        !(recording->is_bag || (capture->decoder->may_have_factory_date && recorded > own)))
+        return own;
+    recording_warn(recording, "the sensor's clock is %.0f s from the recorder's, whose times are used",
+                   own - recorded);
+    return recorded;
+}
+
 static plb_status list_frames(scan_recording *recording, capture_source *capture) {
     capture->is_listing = true;
     for (advance(recording, capture); capture->has_slice;) {
@@ -190,20 +216,18 @@ static plb_status list_frames(scan_recording *recording, capture_source *capture
     TRY(capture->listing_status);
     if (!recording->times.count)
         return RECORDING_REFUSE(recording, "%s", "its sensor's packets hold no points");
-    double own_start = capture->state.clock.first_stamp;
-    if (!capture->has_utc) /* a clock that has been set, as by PTP, is better than the capture's */
-        capture->clock_offset = isnan(capture->first_capture) || (own_start > 1e9 && own_start < 1e10)
-                                    ? own_start
-                                    : capture->first_capture;
+    if (!capture->has_utc)
+        capture->clock_offset = choose_start(recording, capture);
     for (size_t n = 0; n < recording->times.count; n++)
         recording->times.items[n] += capture->clock_offset;
     for (size_t n = 0; n < recording->imu.samples.count; n++)
         recording->imu.samples.items[n].time += capture->clock_offset;
     if (capture->file->is_cut)
         recording_warn(recording, "it ends within a record, or is damaged there; all before that is read");
-    if (capture->state.lost || capture->file->partial_packets)
+    size_t lost = stream_count_losses(&capture->state, recording->times.count);
+    if (lost || capture->file->partial_packets)
         recording_warn(recording, "packets are missing in %zu places",
-                       capture->state.lost ? capture->state.lost : capture->file->partial_packets);
+                       lost ? lost : capture->file->partial_packets);
     return PLB_OK;
 }
 
@@ -226,11 +250,14 @@ static plb_status read_frame(scan_recording *recording, size_t index, plb_cloud 
     return cloud_count_times_from(cloud, middle);
 }
 
-plb_status capture_open(scan_recording *recording, bool is_lvx) {
+plb_status capture_open(scan_recording *recording, packet_origin origin) {
     capture_source *capture = recording_attach(recording, sizeof *capture, read_frame, close_source);
+    if (!capture && origin.source)
+        origin.close(origin.source);
     if (!capture)
         return PLB_ERROR_MEMORY;
-    capture->is_lvx = is_lvx;
+    capture->origin = origin;
+    capture->sample.metadata = origin.metadata;
     TRY(restart(recording, capture));
     TRY(choose_sensor(recording, capture));
     TRY(makes[capture->chosen.make].create(recording, &capture->sample, &capture->decoder));

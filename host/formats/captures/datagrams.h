@@ -1,15 +1,23 @@
-/* A sensor's packets, from a network capture or from Livox's own file. */
+/* A sensor's packets, from a network capture, a bag, or Livox's own file. */
 #ifndef HOST_FORMATS_CAPTURES_DATAGRAMS_H
 #define HOST_FORMATS_CAPTURES_DATAGRAMS_H
 
-#include "host/core/files.h"
+#include "host/formats/recording/recording.h"
+
+/* What Livox's files say of each of their sensors. */
+typedef struct {
+    int type; /* 0 if it is not known */
+    bool has_extrinsics;
+    plb_pose extrinsics;
+} livox_device;
 
 typedef struct {
     const unsigned char *bytes; /* until the next one is read */
     size_t count;
-    uint32_t address; /* of the sender */
-    int port;         /* of the receiver */
-    double time;      /* of the capture; NaN in an .lvx file */
+    uint32_t address;           /* of the sender */
+    int port;                   /* of the receiver */
+    double time;                /* of the capture; NaN in an .lvx file */
+    const livox_device *device; /* NULL but in such a file */
 } datagram;
 
 typedef struct datagram_file datagram_file;
@@ -21,7 +29,8 @@ struct datagram_file {
     size_t partial_packets; /* captured without their ends, or with fragments missing */
 };
 
-plb_status pcap_file_open(plb_context *context, const char *path, datagram_file **file);
-plb_status lvx_file_open(plb_context *context, const char *path, datagram_file **file);
+/* Each opens the recording's file from its start. */
+plb_status pcap_file_open(scan_recording *recording, void *unused, datagram_file **file);
+plb_status lvx_file_open(scan_recording *recording, void *unused, datagram_file **file);
 
 #endif

@@ -10,6 +10,8 @@
 
 enum {
     LIVOX_HEADER = 18,
+    LIVOX_2_HEADER = 36,
+    GAP_SECTORS = 36,
     SAMPLE_PACKETS = 48,
     VELODYNE_PACKET = 1206,
     MOST_SLICE_RETURNS = 512
@@ -30,10 +32,24 @@ void sensor_clock_advance(sensor_clock *clock, double stamp, double period, doub
 typedef struct {
     sensor_clock clock;
     bool has_last;
-    int64_t last; /* the azimuth, frame number or window of the last slice */
-    double time;  /* of the current slice, on the clock */
-    size_t lost;  /* gaps in the stream */
+    int64_t last;                  /* the azimuth, frame number or window of the last slice */
+    double time;                   /* of the current slice, on the clock */
+    size_t lost;                   /* gaps in the stream */
+    size_t wide_gaps[GAP_SECTORS]; /* those of them that are wide, by the azimuth where they end */
 } stream_state;
+
+/* Of a turn, as shares from 0 to 1. */
+void stream_note_gap(stream_state *state, double width, double end);
+
+/* The gaps that are no blind sector, which would recur in nearly every frame. */
+size_t stream_count_losses(const stream_state *state, size_t frames);
+
+/* For sensors whose azimuths are hundredths of a degree. Says whether a new turn begins. */
+enum {
+    FULL_TURN = 36000
+};
+
+bool stream_note_azimuth(stream_state *state, int azimuth, bool follows_gap);
 
 typedef struct packet_decoder packet_decoder;
 
@@ -46,6 +62,7 @@ struct packet_decoder {
     void (*emit)(const packet_decoder *, const stream_state *, const datagram *, int slice, plb_cloud *);
     /* False unless the packet is the IMU's. The time is the sensor's stamp. NULL for a make that has none. */
     bool (*read_imu)(const datagram *, plb_imu_sample *, double *stamp_period);
+    bool may_have_factory_date; /* its clock looks as if it were set, even when it is not */
 };
 
 /* The first packets of a stream, cut to a Velodyne's length. */
@@ -53,11 +70,14 @@ typedef struct {
     unsigned char packets[SAMPLE_PACKETS][VELODYNE_PACKET];
     int count;
     size_t bytes; /* of the first */
+    livox_device device;
+    const char *metadata; /* as the origin's */
 } packet_sample;
 
 bool velodyne_recognizes(const datagram *packet);
 bool ouster_recognizes(const datagram *packet);
 bool livox_recognizes(const datagram *packet);
+bool hesai_recognizes(const datagram *packet);
 
 /* Each describes the drive, and gives a decoder that `free` ends. */
 plb_status velodyne_decoder_create(scan_recording *recording, const packet_sample *sample,
@@ -67,7 +87,10 @@ plb_status ouster_decoder_create(scan_recording *recording, const packet_sample 
 plb_status livox_decoder_create(scan_recording *recording, const packet_sample *sample,
                                 packet_decoder **made);
 
-/* From a Livox packet's header; 0 if its type is unknown. */
+plb_status hesai_decoder_create(scan_recording *recording, const packet_sample *sample,
+                                packet_decoder **made);
+
+/* From the header of a packet of Livox's first SDK; 0 if its type is unknown. */
 size_t livox_packet_bytes(const unsigned char *header);
 
 #endif

@@ -1,6 +1,10 @@
-/* The packets of Livox's first SDK, as an Avia sends them. Frames are windows of time. */
+/* The packets of Livox's first SDK, as an Avia sends them, and of its second, as a Mid-360 does. Frames are
+ * windows of time. */
+#include "host/core/pose_math.h"
 #include "host/formats/captures/decoder.h"
 #include "host/formats/text/bytes.h"
+
+#define SLOW_RAY_SECONDS 1e-5
 
 enum {
     PROTOCOL_VERSION = 5,
@@ -8,24 +12,72 @@ enum {
     DATA_KIND = 9,
     STAMP = 10,
     STAMP_GPS = 3,
-    STAMP_PPS = 4,
-    LASERS = 6
+    STAMP_PPS = 4
+};
+
+/* The second SDK's header. */
+enum {
+    LENGTH_2 = 1,
+    DURATION_2 = 3, /* in tenths of a microsecond */
+    RAYS_2 = 5,
+    DATA_KIND_2 = 10,
+    STAMP_2 = 28
 };
 
 typedef struct {
-    size_t rays, ray_bytes;
-    size_t echoes; /* 0 for the inertial unit's packets */
+    size_t rays, ray_bytes; /* the second SDK's packets count their rays themselves */
+    size_t echoes;          /* 0 for the inertial unit's packets */
     bool is_spherical;
 } data_format;
 
 static const data_format formats[] = {{100, 13, 1, false}, {100, 9, 1, true},  {96, 14, 1, false},
                                       {96, 10, 1, true},   {48, 28, 2, false}, {48, 16, 2, true},
                                       {1, 24, 0, false},   {30, 42, 3, false}, {30, 22, 3, true}};
+static const data_format second_formats[] = {
+    {0, 24, 0, false}, {0, 14, 1, false}, {0, 8, 1, false}, {0, 10, 1, true}};
+
+enum {
+    CENTIMETRE_RAY_BYTES = 8
+};
+
+typedef struct {
+    int type; /* as the files have it */
+    int lines;
+    const char *name;
+    double ray_seconds;
+    double imu[3]; /* its place; zeros if there is none, or it is not known */
+} livox_model;
+
+enum {
+    MID_40 = 1,
+    MID_70 = 6,
+    AVIA = 7,
+    MID_360 = 9,
+    HAP = 10
+};
+
+static const livox_model models[] = {{MID_40, 1, "Mid-40", SLOW_RAY_SECONDS},
+                                     {2, 6, "Tele-15", 1 / 240e3},
+                                     {3, 6, "Horizon", 1 / 240e3, {-0.05512, -0.02226, 0.0297}},
+                                     {MID_70, 1, "Mid-70", SLOW_RAY_SECONDS},
+                                     {AVIA, 6, "Avia", 1 / 240e3, {-0.04165, -0.02326, 0.0284}},
+                                     {MID_360, 4, "Mid-360", 1 / 200e3, {0.011, 0.02329, -0.04412}},
+                                     {HAP, 6, "HAP", 1 / 452e3}};
 
 typedef struct {
     packet_decoder base;
     double frame_seconds;
+    const livox_model *model;
+    bool has_extrinsics;
+    motion extrinsics;
 } livox_decoder;
+
+/* What a packet of either SDK holds. */
+typedef struct {
+    data_format format; /* with no rays if it is none of Livox's */
+    const unsigned char *body;
+    double stamp, stamp_period;
+} livox_packet;
 
 size_t livox_packet_bytes(const unsigned char *header) {
     if (header[0] != PROTOCOL_VERSION || header[DATA_KIND] >= COUNT_OF(formats))
@@ -33,46 +85,51 @@ size_t livox_packet_bytes(const unsigned char *header) {
     return LIVOX_HEADER + formats[header[DATA_KIND]].rays * formats[header[DATA_KIND]].ray_bytes;
 }
 
+static livox_packet packet_of(const unsigned char *bytes, size_t count) {
+    if (count > LIVOX_HEADER && count == livox_packet_bytes(bytes)) {
+        const unsigned char *stamp = bytes + STAMP;
+        double seconds = bytes[STAMP_KIND] != STAMP_GPS
+                             ? 1e-9 * (double)little_endian(stamp, 8)
+                             : seconds_at_midnight(2000 + stamp[0], stamp[1], stamp[2]) + 3600.0 * stamp[3] +
+                                   1e-6 * (double)little_endian(stamp + 4, 4);
+        return (livox_packet){formats[bytes[DATA_KIND]], bytes + LIVOX_HEADER, seconds,
+                              bytes[STAMP_KIND] == STAMP_PPS};
+    }
+    if (count <= LIVOX_2_HEADER || bytes[0] || little_endian(bytes + LENGTH_2, 2) != count ||
+        bytes[DATA_KIND_2] >= COUNT_OF(second_formats))
+        return (livox_packet){0};
+    livox_packet packet = {second_formats[bytes[DATA_KIND_2]], bytes + LIVOX_2_HEADER,
+                           1e-9 * (double)little_endian(bytes + STAMP_2, 8)};
+    size_t rays = little_endian(bytes + RAYS_2, 2);
+    packet.format.rays =
+        rays <= MOST_SLICE_RETURNS && count == LIVOX_2_HEADER + rays * packet.format.ray_bytes ? rays : 0;
+    return packet;
+}
+
 bool livox_recognizes(const datagram *packet) {
-    return packet->count > LIVOX_HEADER && packet->count == livox_packet_bytes(packet->bytes) &&
-           formats[packet->bytes[DATA_KIND]].echoes;
-}
-
-/* The two oldest formats are the Mid-40's. */
-static double ray_seconds(const datagram *packet) {
-    return packet->bytes[DATA_KIND] < 2 ? 1e-5 : 1 / 240000.0;
-}
-
-static double stamp_of(const datagram *packet, double *period) {
-    const unsigned char *stamp = packet->bytes + STAMP;
-    *period = packet->bytes[STAMP_KIND] == STAMP_PPS ? 1 : 0;
-    return packet->bytes[STAMP_KIND] != STAMP_GPS
-               ? 1e-9 * (double)little_endian(stamp, 8)
-               : seconds_at_midnight(2000 + stamp[0], stamp[1], stamp[2]) + 3600.0 * stamp[3] +
-                     1e-6 * (double)little_endian(stamp + 4, 4);
+    data_format format = packet_of(packet->bytes, packet->count).format;
+    return format.rays && format.echoes;
 }
 
 /* Rates in rad/s, and then accelerations in g. */
 static bool read_imu(const datagram *packet, plb_imu_sample *sample, double *stamp_period) {
-    if (packet->count <= LIVOX_HEADER || packet->count != livox_packet_bytes(packet->bytes) ||
-        formats[packet->bytes[DATA_KIND]].echoes)
+    livox_packet own = packet_of(packet->bytes, packet->count);
+    if (!own.format.rays || own.format.echoes)
         return false;
-    sample->time = stamp_of(packet, stamp_period);
+    sample->time = own.stamp;
+    *stamp_period = own.stamp_period;
     for (size_t axis = 0; axis < 3; axis++) {
-        sample->angular[axis] = float_at(packet->bytes + LIVOX_HEADER + 4 * axis);
-        sample->acceleration[axis] =
-            STANDARD_GRAVITY * float_at(packet->bytes + LIVOX_HEADER + 12 + 4 * axis);
+        sample->angular[axis] = float_at(own.body + 4 * axis);
+        sample->acceleration[axis] = STANDARD_GRAVITY * float_at(own.body + 12 + 4 * axis);
     }
     return true;
 }
 
 static int begin_packet(packet_decoder *base, stream_state *state, const datagram *packet) {
-    (void)base;
-    double period;
-    double seconds = stamp_of(packet, &period);
-    sensor_clock_advance(&state->clock, seconds, period, packet->time);
+    livox_packet own = packet_of(packet->bytes, packet->count);
+    sensor_clock_advance(&state->clock, own.stamp, own.stamp_period, packet->time);
     state->lost +=
-        state->clock.step > 1.8 * ray_seconds(packet) * (double)formats[packet->bytes[DATA_KIND]].rays;
+        state->clock.step > 1.8 * ((const livox_decoder *)base)->model->ray_seconds * (double)own.format.rays;
     return 1;
 }
 
@@ -101,36 +158,85 @@ static vec3 spherical_echo(const data_format *format, const unsigned char *ray, 
                       millimetres(depth));
 }
 
+static vec3 cartesian_echo(const data_format *format, const unsigned char *ray, size_t echo,
+                           float *reflectivity) {
+    if (format->ray_bytes == CENTIMETRE_RAY_BYTES) {
+        *reflectivity = ray[6];
+        return vec3_scale(vec3_make((int16_t)little_endian(ray, 2), (int16_t)little_endian(ray + 2, 2),
+                                    (int16_t)little_endian(ray + 4, 2)),
+                          0.01F);
+    }
+    const unsigned char *xyz = ray + 14 * echo;
+    *reflectivity = xyz[12];
+    return vec3_make(millimetres(xyz), millimetres(xyz + 4), millimetres(xyz + 8));
+}
+
 static void emit_points(const packet_decoder *base, const stream_state *state, const datagram *packet,
                         int slice, plb_cloud *cloud) {
-    (void)base, (void)slice;
-    const data_format *format = &formats[packet->bytes[DATA_KIND]];
-    for (size_t n = 0; n < format->rays; n++)
-        for (size_t echo = 0; echo < format->echoes; echo++) {
-            const unsigned char *ray = packet->bytes + LIVOX_HEADER + n * format->ray_bytes;
-            const unsigned char *xyz = ray + 14 * echo;
-            float reflectivity = format->is_spherical ? 0 : (float)xyz[12];
-            vec3 at = format->is_spherical
-                          ? spherical_echo(format, ray, echo, &reflectivity)
-                          : vec3_make(millimetres(xyz), millimetres(xyz + 4), millimetres(xyz + 8));
+    (void)slice;
+    const livox_decoder *decoder = (const livox_decoder *)base;
+    livox_packet own = packet_of(packet->bytes, packet->count);
+    for (size_t n = 0; n < own.format.rays; n++)
+        for (size_t echo = 0; echo < own.format.echoes; echo++) {
+            float reflectivity;
+            vec3 at = (own.format.is_spherical ? spherical_echo : cartesian_echo)(
+                &own.format, own.body + n * own.format.ray_bytes, echo, &reflectivity);
             if (vec3_dot(at, at) > 0)
-                cloud_append_return(cloud, at, reflectivity, (int)(n % LASERS),
-                                    state->time + ray_seconds(packet) * (double)n);
+                cloud_append_return(cloud,
+                                    decoder->has_extrinsics ? motion_apply(&decoder->extrinsics, at) : at,
+                                    reflectivity, (int)n % decoder->model->lines,
+                                    state->time + decoder->model->ray_seconds * (double)n);
         }
+}
+
+static const livox_model *model_of(int type) {
+    for (size_t n = 0; n < COUNT_OF(models); n++)
+        if (models[n].type == type)
+            return &models[n];
+    return NULL;
+}
+
+/* Packets do not name their sensor, but their format and their pace tell its timing. */
+static int type_by_packets(const packet_sample *sample) {
+    const unsigned char *first = sample->packets[0];
+    double rays = (double)packet_of(first, sample->bytes).format.rays;
+    if (first[0] != PROTOCOL_VERSION) {
+        double ray_seconds = 1e-7 * (double)little_endian(first + DURATION_2, 2) / rays;
+        return ray_seconds > 0 && ray_seconds < 1.5 * model_of(HAP)->ray_seconds ? HAP : MID_360;
+    }
+    if (first[DATA_KIND] < 2)
+        return MID_40;
+    int slow = 0;
+    for (int n = 1; n < sample->count; n++) {
+        double step = packet_of(sample->packets[n], sample->bytes).stamp -
+                      packet_of(sample->packets[n - 1], sample->bytes).stamp;
+        slow += fabs(step / (rays * SLOW_RAY_SECONDS) - 1) < 0.05;
+    }
+    return 2 * slow >= sample->count ? MID_70 : AVIA;
 }
 
 plb_status livox_decoder_create(scan_recording *recording, const packet_sample *sample,
                                 packet_decoder **made) {
-    (void)sample;
+    const livox_device *listed = &sample->device;
+    const livox_model *named = model_of(listed->type);
+    const livox_model *model = named ? named : model_of(type_by_packets(sample));
+    if (listed->has_extrinsics && !pose_is_rigid(&listed->extrinsics))
+        return RECORDING_REFUSE(recording, "%s", "the extrinsics in its header are not numbers");
     livox_decoder *decoder = malloc(sizeof *decoder);
     if (!decoder)
         return FAIL_MEMORY(&recording->errors);
+    plb_pose extrinsics = listed->has_extrinsics ? listed->extrinsics : pose_identity();
     *decoder = (livox_decoder){{begin_packet, begin_points, emit_points, read_imu},
-                               recording->options.frame_seconds};
+                               recording->options.frame_seconds,
+                               model,
+                               listed->has_extrinsics,
+                               pose_as_motion(&extrinsics)};
+    plb_pose imu = plb_pose_from_angles((double[]){model->imu[0], model->imu[1], model->imu[2], 0, 0, 0});
     recording->imu.has_mount = true;
-    recording->imu.T_sensor_imu =
-        plb_pose_from_angles((double[]){-0.04165, -0.02326, 0.0284, 0, 0, 0}); /* an Avia's */
+    recording->imu.T_sensor_imu = plb_pose_compose(&extrinsics, &imu);
     *made = &decoder->base;
-    snprintf(recording->description, sizeof recording->description, "Livox");
+    snprintf(recording->description, sizeof recording->description, "Livox%s%s%s",
+             named ? " " : ", timed as the ", model->name,
+             listed->has_extrinsics ? ", with the file's extrinsics" : "");
     return PLB_OK;
 }

@@ -18,16 +18,21 @@ typedef struct {
     int64_t window; /* of that line */
 } csv_source;
 
+static bool has_column(const column_list *columns, const char *name) {
+    for (size_t n = 0; n < columns->count; n++)
+        if (text_equals(columns->items[n].name, name))
+            return true;
+    return false;
+}
+
 static bool read_names(line_reader *lines, table_layout *layout) {
     text_span line;
     for (int n = 0; n < MOST_TITLE_LINES && line_reader_next(lines, &line); n++) {
-        text_span names[MOST_TEXT_COLUMNS];
-        size_t count = xyz_layout_from_names(line, layout) && layout->roles[ROLE_TIME].type
-                           ? text_split(line, names, MOST_TEXT_COLUMNS)
-                           : 0;
-        for (size_t column = 0; column < count; column++)
-            if (text_equals(names[column], "Timestamp Type"))
-                return true;
+        column_list columns;
+        columns_parse(line, &columns);
+        if (xyz_layout_from_names(&columns, sizeof(double), layout) && layout->roles[ROLE_TIME].type &&
+            has_column(&columns, "Timestamp Type"))
+            return true;
     }
     return false;
 }
@@ -54,7 +59,7 @@ static plb_status advance(scan_recording *recording, csv_source *source, bool wa
     if (!source->has_line)
         return PLB_OK;
     text_span fields[MOST_TEXT_COLUMNS];
-    size_t count = text_split(source->line, fields, MOST_TEXT_COLUMNS);
+    size_t count = text_split_at(source->line, source->layout.separator, fields, MOST_TEXT_COLUMNS);
     size_t line_number = source->lines.cursor.line;
     double nanoseconds;
     if (count == source->layout.row_values &&

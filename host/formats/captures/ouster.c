@@ -25,15 +25,29 @@ typedef struct {
     size_t reflectivity; /* its offset; a second echo's fields are four bytes on */
 } packet_profile;
 
+#define RANGE_19 0x7FFFF, 0.001F
+#define RANGE_15 0x7FFF, 0.008F
+
 static const packet_profile profiles[] = {{"LEGACY", 12, 0xFFFFF, 0.001F, 1, 4},
-                                          {"RNG19_RFL8_SIG16_NIR16", 12, 0x7FFFF, 0.001F, 1, 4},
-                                          {"RNG19_RFL8_SIG16_NIR16_DUAL", 16, 0x7FFFF, 0.001F, 2, 3},
-                                          {"RNG15_RFL8_NIR8", 4, 0x7FFF, 0.008F, 1, 2}};
+                                          {"RNG19_RFL8_SIG16_NIR16", 12, RANGE_19, 1, 4},
+                                          {"RNG19_RFL8_SIG16_NIR16_ZONE16", 12, RANGE_19, 1, 4},
+                                          {"RNG19_RFL8_SIG16_NIR16_RGB16", 16, RANGE_19, 1, 3},
+                                          {"RNG19_RFL8_SIG16_NIR16_DUAL", 16, RANGE_19, 2, 3},
+                                          {"RNG19_RFL8_SIG16_ZONE16_DUAL", 16, RANGE_19, 2, 3},
+                                          {"RNG19_RFL8_SIG16_NIR16_RGB16_DUAL", 20, RANGE_19, 2, 3},
+                                          {"FIVE_WORD_PIXEL", 20, RANGE_19, 2, 3},
+                                          {"RNG15_RFL8_NIR8", 4, RANGE_15, 1, 2},
+                                          {"RNG15_RFL8_WIN8", 4, RANGE_15, 1, 2},
+                                          {"RNG15_RFL8_NIR8_ZONE16", 8, RANGE_15, 1, 2},
+                                          {"RNG15_RFL8_NIR8_DUAL", 8, RANGE_15, 2, 2},
+                                          {"FUSA_RNG15_RFL8_NIR8_DUAL", 8, RANGE_15, 2, 2}};
 
 typedef struct {
     packet_decoder base;
     const packet_profile *profile;
-    bool is_legacy;
+    bool is_legacy, has_fusa_header;
+    uint64_t serial;  /* 0 if the metadata has none */
+    int first_column; /* of the window in which it measures; -1 if that is not known */
     int beams, columns, packet_columns;
     size_t column_bytes, packet_bytes;
     vec3 directions[MOST_BEAMS]; /* at an encoder angle of zero */
@@ -46,7 +60,7 @@ bool ouster_recognizes(const datagram *packet) {
     if (packet->count < LEAST_PACKET || packet->count % 16)
         return false;
     const unsigned char *bytes = packet->bytes;
-    bool is_new = little_endian(bytes, 2) == 1 && little_endian(bytes + PACKET_FRAMING + 8, 2) < MOST_COLUMNS;
+    bool is_new = bytes[0] == 1 && little_endian(bytes + PACKET_FRAMING + 8, 2) < MOST_COLUMNS;
     uint64_t last_status = little_endian(bytes + packet->count - 4, 4);
     return is_new ||
            (little_endian(bytes + 8, 2) < MOST_COLUMNS && little_endian(bytes + 12, 4) < 90112 &&
@@ -82,10 +96,15 @@ static bool begin_column(const packet_decoder *base, stream_state *state, const 
     state->time = state->clock.now + (fabs(since) < 0.1 ? since : 0);
     if (!is_valid(decoder, column) || state->clock.step < 0)
         return false;
-    int64_t frame = (int64_t)little_endian(decoder->is_legacy ? column + 10 : packet->bytes + 2, 2);
-    int64_t place = frame * MOST_COLUMNS + (int64_t)little_endian(column + 8, 2);
+    int64_t frame = (int64_t)little_endian(
+        decoder->is_legacy ? column + 10 : packet->bytes + (decoder->has_fusa_header ? 4 : 2), 2);
+    int own = (int)little_endian(column + 8, 2);
+    int64_t place = frame * MOST_COLUMNS + own;
     bool begins = state->has_last && frame != state->last / MOST_COLUMNS;
-    state->lost += state->has_last && !begins && place > state->last + decoder->packet_columns;
+    if (state->has_last && !begins && place > state->last + decoder->packet_columns &&
+        own != decoder->first_column)
+        stream_note_gap(state, (double)(place - state->last) / decoder->columns,
+                        (double)own / decoder->columns);
     state->last = place;
     state->has_last = true;
     return begins;
@@ -199,6 +218,12 @@ static plb_status read_metadata(scan_recording *recording, const char *path, con
         decoder->packet_columns > 256)
         return FAIL(&recording->errors, PLB_ERROR_FORMAT, "%s: gives no possible count of columns", path);
     decoder->is_legacy = decoder->profile == profiles;
+    const char *header = cJSON_GetStringValue(find_key(root, "header_type"));
+    decoder->has_fusa_header = strncmp(header ? header : decoder->profile->name, "FUSA", strlen("FUSA")) == 0;
+    decoder->first_column = (int)entry_or(find_key(root, "column_window"), 0, -1);
+    const cJSON *serial = find_key(root, "prod_sn");
+    double number = cJSON_IsString(serial) ? strtod(serial->valuestring, NULL) : cJSON_GetNumberValue(serial);
+    decoder->serial = number > 0 && number < 0x1p40 ? (uint64_t)number : 0;
     decoder->column_bytes =
         (decoder->is_legacy ? 20 : 12) + (size_t)decoder->beams * decoder->profile->pixel_bytes;
     decoder->packet_bytes = (decoder->is_legacy ? 0 : 2 * PACKET_FRAMING) +
@@ -209,34 +234,70 @@ static plb_status read_metadata(scan_recording *recording, const char *path, con
     return PLB_OK;
 }
 
-plb_status ouster_decoder_create(scan_recording *recording, const packet_sample *sample,
-                                 packet_decoder **made) {
-    path_text beside;
-    TRY(path_format(&recording->errors, &beside, "%.*s.json", (int)name_stem_length(recording->path.text),
-                    recording->path.text));
-    const char *path = recording->options.calibration ? recording->options.calibration : beside.text;
-    if (!recording->options.calibration && !path_exists(path))
-        return RECORDING_REFUSE(recording, "%s",
-                                "looks like an Ouster's packets; give its metadata JSON with --calibration");
-    ouster_decoder *decoder = calloc(1, sizeof *decoder);
-    if (!decoder)
-        return FAIL_MEMORY(&recording->errors);
-    decoder->base = (packet_decoder){begin_packet, begin_column, emit_column, read_imu};
-    *made = &decoder->base;
-    byte_array text = {0};
-    cJSON *root = NULL;
-    plb_status status = file_read_all(&recording->errors, path, MOST_METADATA_BYTES, &text);
-    if (status == PLB_OK) {
-        text_decode(&text);
-        root = cJSON_Parse((const char *)text.items);
-        status = root ? read_metadata(recording, path, root, decoder)
-                      : FAIL(&recording->errors, PLB_ERROR_FORMAT, "%s: is not valid JSON", path);
-    }
-    cJSON_Delete(root);
-    free(text.items);
-    if (status == PLB_OK && sample->bytes != decoder->packet_bytes)
+/* ouster-cli numbers the metadata of each sensor in a capture. */
+static plb_status find_metadata(scan_recording *recording, const packet_sample *sample, int number,
+                                path_text *path) {
+    const char *capture = recording->path.text;
+    int stem = (int)name_stem_length(capture);
+    if (recording->options.calibration || sample->metadata)
+        return path_format(&recording->errors, path, "%s",
+                           recording->options.calibration ? recording->options.calibration : capture);
+    TRY(path_format(&recording->errors, path, "%.*s.json", stem, capture));
+    if (number || !path_exists(path->text))
+        TRY(path_format(&recording->errors, path, "%.*s_%d.json", stem, capture, number));
+    return PLB_OK;
+}
+
+static plb_status check_packets(scan_recording *recording, const char *path, const packet_sample *sample,
+                                const ouster_decoder *decoder) {
+    if (sample->bytes != decoder->packet_bytes)
         return FAIL(&recording->errors, PLB_ERROR_FORMAT,
                     "%s: describes packets of %zu bytes, but those in %s have %zu", path,
                     decoder->packet_bytes, recording->path.text, sample->bytes);
+    uint64_t serial =
+        decoder->is_legacy ? 0 : little_endian(sample->packets[0] + (decoder->has_fusa_header ? 11 : 7), 5);
+    if (serial && decoder->serial && serial != decoder->serial)
+        return FAIL(&recording->errors, PLB_ERROR_FORMAT,
+                    "%s: describes the sensor %zu, but the packets in %s are from %zu; give that one's "
+                    "metadata with --calibration",
+                    path, (size_t)decoder->serial, recording->path.text, (size_t)serial);
+    return PLB_OK;
+}
+
+static plb_status try_metadata(scan_recording *recording, const char *path, const packet_sample *sample,
+                               ouster_decoder *decoder) {
+    bool is_embedded = sample->metadata && !recording->options.calibration;
+    byte_array text = {0};
+    cJSON *root = NULL;
+    *decoder = (ouster_decoder){{begin_packet, begin_column, emit_column, read_imu}};
+    plb_status status =
+        is_embedded ? PLB_OK : text_read_at_most(&recording->errors, path, MOST_METADATA_BYTES, &text);
+    if (status == PLB_OK) {
+        root = cJSON_Parse(is_embedded ? sample->metadata : (const char *)text.items);
+        status = root ? read_metadata(recording, path, root, decoder)
+                      : FAIL(&recording->errors, PLB_ERROR_FORMAT, "%s: %s not valid JSON", path,
+                             is_embedded ? "its metadata is" : "is");
+    }
+    cJSON_Delete(root);
+    free(text.items);
+    return status == PLB_OK ? check_packets(recording, path, sample, decoder) : status;
+}
+
+plb_status ouster_decoder_create(scan_recording *recording, const packet_sample *sample,
+                                 packet_decoder **made) {
+    ouster_decoder *decoder = calloc(1, sizeof *decoder);
+    if (!decoder)
+        return FAIL_MEMORY(&recording->errors);
+    *made = &decoder->base;
+    path_text path;
+    TRY(find_metadata(recording, sample, 0, &path));
+    if (recording->options.calibration || sample->metadata)
+        return try_metadata(recording, path.text, sample, decoder);
+    plb_status status = RECORDING_REFUSE(
+        recording, "%s", "looks like an Ouster's packets; give its metadata JSON with --calibration");
+    for (int number = 1; status != PLB_OK && path_exists(path.text); number++) {
+        status = try_metadata(recording, path.text, sample, decoder);
+        TRY(find_metadata(recording, sample, number, &path));
+    }
     return status;
 }

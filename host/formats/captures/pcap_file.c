@@ -119,6 +119,7 @@ static bool next_datagram(datagram_file *file, datagram *packet) {
     int result = 0;
     while (!file->is_cut && (result = pcap_next_ex(source->capture, &record, &bytes)) == 1)
         if (unwrap(source, (byte_reader){bytes, record->caplen, false}, packet)) {
+            packet->device = NULL;
             packet->time = (double)record->ts.tv_sec + 1e-6 * (double)record->ts.tv_usec;
             return true;
         }
@@ -131,7 +132,10 @@ static void close_capture(datagram_file *file) {
     free(file);
 }
 
-plb_status pcap_file_open(plb_context *context, const char *path, datagram_file **file) {
+plb_status pcap_file_open(scan_recording *recording, void *unused, datagram_file **file) {
+    (void)unused;
+    plb_context *context = &recording->errors;
+    const char *path = recording->path.text;
     FILE *stream = fopen(path, "rbe");
     if (!stream)
         return FAIL_ERRNO(context, path, "open");

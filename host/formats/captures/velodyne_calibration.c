@@ -137,9 +137,8 @@ plb_status velodyne_calibration_read(plb_context *context, const char *path,
     *calibration = (velodyne_calibration){0};
     calibration_reader reader = {.result = calibration, .id = -1};
     byte_array file = {0};
-    plb_status status = file_read_all(context, path, MOST_CALIBRATION_BYTES, &file);
+    plb_status status = text_read_at_most(context, path, MOST_CALIBRATION_BYTES, &file);
     if (status == PLB_OK) {
-        text_decode(&file);
         size_t blanks = strspn((const char *)file.items, " \t\r\n");
         reader.is_xml = file.items[blanks] == '<';
         blanks = reader.is_xml ? blanks : 0;

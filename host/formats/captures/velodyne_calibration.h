@@ -5,7 +5,7 @@
 #include "host/core/files.h"
 
 enum {
-    MOST_VELODYNE_LASERS = 64
+    MOST_VELODYNE_LASERS = 128
 };
 
 /* Radians and metres. */

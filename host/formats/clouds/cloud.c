@@ -32,6 +32,7 @@ void cloud_clear(plb_cloud *cloud) {
     memset(cloud->has, 0, sizeof cloud->has);
     cloud->crs.count = 0;
     cloud->middle = 0;
+    cloud->warning[0] = '\0';
 }
 
 plb_status cloud_shape(plb_cloud *cloud, const char *path, size_t count, plb_scalar scalar,
@@ -119,6 +120,10 @@ plb_status cloud_set_crs(plb_cloud *cloud, const char *path, text_span crs) {
 
 const char *plb_cloud_crs(const plb_cloud *cloud) {
     return cloud && cloud->crs.count > 1 ? cloud->crs.items : NULL;
+}
+
+const char *plb_cloud_warning(const plb_cloud *cloud) {
+    return cloud && cloud->warning[0] ? cloud->warning : NULL;
 }
 
 const uint32_t *plb_cloud_rings(const plb_cloud *cloud) {

@@ -35,6 +35,12 @@ enum {
 
 typedef struct piece_stream piece_stream;
 
+/* What a drive's options say about its files. */
+typedef struct {
+    char *columns; /* or NULL */
+    bool keeps_units;
+} cloud_reading;
+
 /* Records are x, y, z and intensity, as four floats or four doubles. */
 struct plb_cloud {
     plb_context *context;
@@ -48,6 +54,8 @@ struct plb_cloud {
     ARRAY(char) crs;                     /* empty, or with its zero byte */
     byte_array file, unpacked, fetched;  /* working memory of the readers */
     piece_stream *pieces;                /* NULL unless a file is being read in pieces */
+    cloud_reading reading;
+    char warning[256];
 };
 
 #define CLOUD_REFUSE(cloud, path, format, ...) \
@@ -85,12 +93,16 @@ static inline void cloud_append_return(plb_cloud *cloud, vec3 at, float intensit
 /* Whether a file's name has the ending of a cloud format that a drive's folder may hold. */
 bool cloud_name_is_known(const char *path);
 
+/* Whether the ending is one that times, poses and notes have too. */
+bool cloud_name_is_text(const char *path);
+
 plb_status kitti_bin_read(plb_cloud *cloud, const char *path);
 
 /* The labels that follow `first` others in the file. If the cloud `is_last`, the file must end with them. */
 plb_status cloud_read_labels_at(plb_cloud *cloud, const char *path, size_t first, bool is_last);
 
 /* These parse the bytes in `cloud->file`. */
+plb_status named_floats_parse(plb_cloud *cloud, const char *path);
 plb_status nuscenes_bin_parse(plb_cloud *cloud, const char *path);
 plb_status pcd_parse(plb_cloud *cloud, const char *path);
 plb_status ply_parse(plb_cloud *cloud, const char *path);

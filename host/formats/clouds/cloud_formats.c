@@ -30,17 +30,27 @@ bool cloud_name_is_known(const char *path) {
     return format_of(path) != NULL;
 }
 
+bool cloud_name_is_text(const char *path) {
+    return path_ends_with(path, ".txt") || path_ends_with(path, ".csv") || path_ends_with(path, ".tsv");
+}
+
 static plb_status read_cloud(plb_cloud *cloud, const char *path) {
     const cloud_format *format = format_of(path);
     if (!format && !path_exists(path))
         return FAIL_ERRNO(cloud->context, path, "open");
+    if (path_ends_with(path, ".e57") || path_ends_with(path, ".ptx"))
+        return CLOUD_REFUSE(
+            cloud, path, "%s",
+            "E57 and PTX cannot be read; convert it with `pdal translate IN OUT.las`, or with CloudCompare");
     if (!format)
-        return CLOUD_REFUSE(cloud, path, "%s",
-                            "not a known kind of file; clouds end in .pcd, .ply, .las, .bin, .xyz or .csv, "
-                            "and recordings are pcap, bag, MCAP or .lvx");
-    if (format->read != kitti_bin_read) /* which reads straight into the records */
+        return CLOUD_REFUSE(
+            cloud, path, "%s",
+            "not a known kind of file; clouds end in .pcd, .ply, .las, .laz, .bin, .xyz or .csv, "
+            "and recordings are pcap, ROS bags, .lvx or .lvx2");
+    bool has_named_floats = cloud->reading.columns && path_ends_with(path, ".bin");
+    if (format->read != kitti_bin_read || has_named_floats) /* KITTI's are read straight into the records */
         TRY(body_load(cloud, path));
-    TRY(format->read(cloud, path));
+    TRY((has_named_floats ? named_floats_parse : format->read)(cloud, path));
     return cloud->pieces ? PLB_OK : cloud_settle_times(cloud);
 }
 

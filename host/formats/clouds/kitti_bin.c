@@ -1,10 +1,66 @@
 /* Files with no header: KITTI's scans, four floats a point; nuScenes', five; and SemanticKITTI's labels. */
 #include <unistd.h>
 
-#include "host/formats/clouds/table.h"
+#include "host/formats/clouds/xyz.h"
+
+#define SMALLEST_COORDINATE 1e-20F /* other than zero; smaller floats are the bits of something else */
+#define LARGEST_COORDINATE 1e9F
+#define CLEARLY_SMOOTHER 1.0 /* bits */
+
+enum {
+    KITTI_FLOATS = 4,
+    MOST_GUESSED_FLOATS = 7, /* eight cannot be told from a sensor whose lasers take turns */
+    SAMPLED_FLOATS = 2048,
+    FEWEST_SAMPLED_FLOATS = 128,
+    FLOATS_PER_STRAY = 16 /* with fewer for each that is no coordinate, they are no floats */
+};
+
+/* The mean log2 of the steps between values so many floats apart, which is least for the true record. */
+static double roughness(const float *values, size_t count, size_t floats) {
+    double sum = 0;
+    for (size_t i = floats; i < count; i++) {
+        float step = fabsf(values[i] - values[i - floats]);
+        sum += isfinite(step) ? (int)(float_bits(step + 0.01F) >> 23) - 127 : 0;
+    }
+    return sum / (double)(count - floats);
+}
+
+/* Nothing in the file says what it holds, so a sample of it must look like KITTI's. */
+static plb_status check_layout(plb_cloud *cloud, const char *path, int descriptor, size_t bytes) {
+    float values[SAMPLED_FLOATS];
+    size_t all = bytes / sizeof(float);
+    size_t count = all < SAMPLED_FLOATS ? all : SAMPLED_FLOATS;
+    if (count < FEWEST_SAMPLED_FLOATS || bytes % sizeof(float))
+        return PLB_OK;
+    size_t first = (all - count) / 2 / KITTI_FLOATS * KITTI_FLOATS;
+    TRY(file_read_at(cloud->context, path, descriptor, first * sizeof(float), values, count * sizeof(float)));
+    size_t implausible = 0;
+    for (size_t i = 0; i < count; i++) {
+        float size = fabsf(values[i]);
+        implausible += i % KITTI_FLOATS < 3 && ((size > 0 && size < SMALLEST_COORDINATE) ||
+                                                (isfinite(size) && size > LARGEST_COORDINATE));
+    }
+    double least = roughness(values, count, KITTI_FLOATS) - CLEARLY_SMOOTHER;
+    size_t best = KITTI_FLOATS;
+    for (size_t floats = 3; floats <= MOST_GUESSED_FLOATS; floats++) {
+        double own = all % floats ? INFINITY : roughness(values, count, floats);
+        best = own < least ? floats : best;
+        least = own < least ? own - CLEARLY_SMOOTHER / 2 : least;
+    }
+    if (best != KITTI_FLOATS)
+        return CLOUD_REFUSE(
+            cloud, path,
+            "seems to have %zu floats a point, and not KITTI's 4; name them, as in --columns x,y,z%.*s", best,
+            (int)(2 * (best - 3)), ",i,_,_,_");
+    if (FLOATS_PER_STRAY * implausible > count)
+        return CLOUD_REFUSE(cloud, path, "%s",
+                            "is no KITTI scan: its bytes are not floats of x, y, z and intensity");
+    return PLB_OK;
+}
 
 static plb_status read_points(plb_cloud *cloud, const char *path, int descriptor, size_t bytes) {
-    const size_t record = 4 * sizeof(float);
+    const size_t record = KITTI_FLOATS * sizeof(float);
+    TRY(check_layout(cloud, path, descriptor, bytes));
     if (bytes % record)
         return FAIL(cloud->context, PLB_ERROR_FORMAT,
                     "%s: cut short, or not a KITTI scan: %zu bytes are no whole number of %zu-byte points",
@@ -53,15 +109,29 @@ plb_status plb_cloud_read_labels(plb_cloud *cloud, const char *path) {
     return cloud_read_labels_at(cloud, path, 0, true);
 }
 
-plb_status nuscenes_bin_parse(plb_cloud *cloud, const char *path) {
-    const table_layout layout = {
-        .roles = {{'F', 4, 0}, {'F', 4, 4}, {'F', 4, 8}, {'F', 4, 12}, [ROLE_RING] = {'F', 4, 16}},
-        .record_bytes = 20};
+static plb_status parse_floats(plb_cloud *cloud, const char *path, const char *names, const char *kind) {
+    column_list columns;
+    table_layout layout;
+    columns_parse((text_span){names, strlen(names)}, &columns);
+    if (!xyz_layout_from_names(&columns, sizeof(float), &layout))
+        return FAIL(cloud->context, PLB_ERROR_ARGUMENT, "%s: --columns must name x, y and z", path);
+    for (size_t n = 0; n < columns.count; n++)
+        if (columns.items[n].unit.length)
+            return FAIL(cloud->context, PLB_ERROR_ARGUMENT, "%s: the --columns of a .bin file take no units",
+                        path);
     if (body_bytes(cloud) % layout.record_bytes)
-        return CLOUD_REFUSE(
-            cloud, path, "cut short, or not a nuScenes scan: %zu bytes are no whole number of 20-byte points",
-            body_bytes(cloud));
+        return CLOUD_REFUSE(cloud, path,
+                            "cut short, or not %s: %zu bytes are no whole number of %zu-byte points", kind,
+                            body_bytes(cloud), layout.record_bytes);
     return table_read_body(cloud, path, 0, body_bytes(cloud) / layout.record_bytes, &layout);
+}
+
+plb_status named_floats_parse(plb_cloud *cloud, const char *path) {
+    return parse_floats(cloud, path, cloud->reading.columns, "as --columns says");
+}
+
+plb_status nuscenes_bin_parse(plb_cloud *cloud, const char *path) {
+    return parse_floats(cloud, path, "x,y,z,intensity,ring", "a nuScenes scan");
 }
 
 plb_status kitti_bin_print(const plb_cloud *cloud, const char *path, FILE *stream) {

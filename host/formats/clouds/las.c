@@ -1,4 +1,4 @@
-/* Reads LAS 1.0 to 1.4, point formats 0 to 10. */
+/* Reads LAS and LAZ 1.0 to 1.4, point formats 0 to 10. */
 #include "host/formats/clouds/las.h"
 
 #include "host/formats/clouds/table.h"
@@ -7,10 +7,13 @@
 enum {
     LAS_NOISE = 7,
     LONGEST_USEFUL_RECORD = 1 << 24, /* longer ones hold waveforms */
+    COMPRESSED = 0xC0,
     KEY_MODEL = 1024,
     KEY_GEOGRAPHIC = 2048,
     KEY_PROJECTED = 3072,
-    KEY_USER_DEFINED = 32767
+    KEY_UNIT = 3076,
+    KEY_VERTICAL = 4096,
+    KEY_VERTICAL_UNIT = 4099
 };
 
 static const struct {
@@ -24,24 +27,24 @@ typedef struct {
     const unsigned char *header;
     unsigned format;
     table_layout layout;
-    bool has_wkt;
+    las_geo_keys keys;
+    double metres[3]; /* in a unit of each axis */
 } las_reader;
 
-static plb_status read_geo_keys(las_reader *reader, byte_reader keys) {
-    uint64_t values[3] = {0, 0, 0}; /* the model, the geographic system and the projected one */
+static void read_geo_keys(las_geo_keys *found, byte_reader keys) {
     for (bytes_take(&keys, 8); keys.left >= 8;) {
         const unsigned char *key = bytes_take(&keys, 8).at;
         uint64_t id = little_endian(key, 2);
-        if ((id == KEY_MODEL || id == KEY_GEOGRAPHIC || id == KEY_PROJECTED) &&
-            little_endian(key + 2, 2) == 0)
-            values[id / 1024 - 1] = little_endian(key + 6, 2);
+        unsigned *value = id == KEY_MODEL           ? &found->model
+                          : id == KEY_GEOGRAPHIC    ? &found->geographic
+                          : id == KEY_PROJECTED     ? &found->projected
+                          : id == KEY_UNIT          ? &found->unit
+                          : id == KEY_VERTICAL      ? &found->vertical
+                          : id == KEY_VERTICAL_UNIT ? &found->vertical_unit
+                                                    : NULL;
+        if (value && little_endian(key + 2, 2) == 0)
+            *value = (unsigned)little_endian(key + 6, 2);
     }
-    uint64_t code = values[0] == 2 ? values[1] : values[2];
-    char text[32];
-    int length = snprintf(text, sizeof text, "EPSG:%u", (unsigned)code);
-    return reader->has_wkt || !code || code >= KEY_USER_DEFINED
-               ? PLB_OK
-               : cloud_set_crs(reader->cloud, reader->path, (text_span){text, (size_t)length});
 }
 
 static void read_extra_fields(las_reader *reader, byte_reader fields) {
@@ -76,12 +79,10 @@ static plb_status read_records(las_reader *reader, uint64_t start, uint64_t coun
         text_span user = bytes_text((byte_reader){bytes + 2, 16, false});
         uint64_t id = little_endian(bytes + 18, 2);
         byte_reader body = {bytes + head_bytes, length, false};
-        if (text_equals(user, "LASF_Projection") && id == LAS_ID_WKT && bytes_text(body).length > 8) {
-            reader->has_wkt = true;
+        if (text_equals(user, "LASF_Projection") && id == LAS_ID_WKT && bytes_text(body).length > 8)
             TRY(cloud_set_crs(reader->cloud, reader->path, bytes_text(body)));
-        }
         if (text_equals(user, "LASF_Projection") && id == LAS_ID_GEO_KEYS)
-            TRY(read_geo_keys(reader, body));
+            read_geo_keys(&reader->keys, body);
         if (text_equals(user, "LASF_Spec") && id == LAS_ID_EXTRA_FIELDS)
             read_extra_fields(reader, body);
     }
@@ -102,8 +103,9 @@ static void finish_points(const void *user, const unsigned char *table) {
         for (size_t axis = 0; axis < 3; axis++) {
             field_role role = (field_role)axis;
             cloud_store(cloud, i, role,
-                        cloud_value(cloud, i, role) * double_at(reader->header + LAS_SCALES + 8 * axis) +
-                            double_at(reader->header + LAS_OFFSETS + 8 * axis));
+                        reader->metres[axis] *
+                            (cloud_value(cloud, i, role) * double_at(reader->header + LAS_SCALES + 8 * axis) +
+                             double_at(reader->header + LAS_OFFSETS + 8 * axis)));
             if (colour)
                 cloud_store(cloud, i, ROLE_RED + role, point[colour + 2 * axis + has_wide_colour]);
         }
@@ -122,16 +124,12 @@ static plb_status check_header(plb_cloud *cloud, const char *path) {
     if (cloud->file.count < LAS_OLD_HEADER_BYTES ||
         (header[LAS_VERSION + 1] >= 4 && cloud->file.count < LAS_HEADER_BYTES))
         return CLOUD_REFUSE(cloud, path, "%s", "cut short within its header");
-    if (header[LAS_FORMAT] & 0xC0)
-        return CLOUD_REFUSE(cloud, path, "%s",
-                            "is compressed as LAZ; unpack it first, with `laszip -i IN.laz -o OUT.las` or "
-                            "`pdal translate IN.laz OUT.las`");
-    if (header[LAS_VERSION] != 1 || header[LAS_VERSION + 1] > 4 ||
-        header[LAS_FORMAT] >= COUNT_OF(point_formats))
+    unsigned format = header[LAS_FORMAT] & ~(unsigned)COMPRESSED;
+    if (header[LAS_VERSION] != 1 || header[LAS_VERSION + 1] > 4 || format >= COUNT_OF(point_formats))
         return CLOUD_REFUSE(cloud, path,
                             "is LAS %d.%d with point format %d; 1.0 to 1.4 and formats 0 to 10 can be read",
-                            header[LAS_VERSION], header[LAS_VERSION + 1], header[LAS_FORMAT]);
-    if (little_endian(header + LAS_POINT_BYTES, 2) < point_formats[header[LAS_FORMAT]].bytes ||
+                            header[LAS_VERSION], header[LAS_VERSION + 1], (int)format);
+    if (little_endian(header + LAS_POINT_BYTES, 2) < point_formats[format].bytes ||
         little_endian(header + LAS_POINTS_START, 4) < LAS_OLD_HEADER_BYTES)
         return CLOUD_REFUSE(cloud, path, "%s", "its header gives an impossible size or place for the points");
     for (size_t axis = 0; axis < 3; axis++)
@@ -141,19 +139,35 @@ static plb_status check_header(plb_cloud *cloud, const char *path) {
     return PLB_OK;
 }
 
+/* Waveforms and further records may follow the points. */
+static size_t end_of_points(const las_reader *reader) {
+    const unsigned char *header = reader->header;
+    size_t end = body_bytes(reader->cloud);
+    size_t start = little_endian(header + LAS_POINTS_START, 4);
+    bool has_waveforms = header[LAS_VERSION + 1] >= 3 && reader->cloud->file.count >= LAS_EXTENDED_START;
+    bool has_records = header[LAS_VERSION + 1] >= 4 && little_endian(header + LAS_EXTENDED_COUNT, 4);
+    const size_t later[] = {has_waveforms ? little_endian(header + LAS_WAVEFORM_START, 8) : 0,
+                            has_records ? little_endian(header + LAS_EXTENDED_START, 8) : 0};
+    for (size_t n = 0; n < COUNT_OF(later); n++)
+        end = later[n] >= start && later[n] < end ? later[n] : end;
+    return end;
+}
+
 plb_status las_parse(plb_cloud *cloud, const char *path) {
     TRY(check_header(cloud, path));
     const unsigned char *header = cloud->file.items;
+    unsigned format = header[LAS_FORMAT] & ~(unsigned)COMPRESSED;
+    bool is_compressed = format != header[LAS_FORMAT];
     las_reader reader = {cloud,
                          path,
                          header,
-                         header[LAS_FORMAT],
+                         format,
                          {.roles = {{'I', 4, 0},
                                     {'I', 4, 4},
                                     {'I', 4, 8},
                                     [ROLE_INTENSITY] = {'U', 2, 12},
                                     [ROLE_LAS_CLASS] = {'U', 1, 15}},
-                          .record_bytes = point_formats[header[LAS_FORMAT]].bytes}};
+                          .record_bytes = point_formats[format].bytes}};
     bool is_new = header[LAS_VERSION + 1] >= 4;
     TRY(read_records(&reader, little_endian(header + LAS_HEADER_SIZE, 2),
                      little_endian(header + LAS_RECORD_COUNT, 4), 2));
@@ -162,7 +176,7 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
     count = count ? count : little_endian(header + LAS_OLD_POINT_COUNT, 4);
     TRY(piece_check_total(cloud, path, count));
     size_t offset = little_endian(header + LAS_POINTS_START, 4);
-    if (offset + count * point_bytes > body_bytes(cloud))
+    if (!is_compressed && offset + count * point_bytes > body_bytes(cloud))
         return CLOUD_REFUSE(cloud, path, "cut short: it does not hold the header's %zu points",
                             (size_t)count);
     if (is_new)
@@ -175,5 +189,13 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
         reader.layout.roles[ROLE_COLOUR] = (field_place){'U', 1, 0, 0};
     reader.layout.finish = finish_points;
     reader.layout.reader = &reader;
+    TRY(las_settle_units(cloud, path, reader.keys, reader.metres));
+    if (is_compressed)
+        return laz_read_points(
+            cloud, path, count,
+            (las_record_shape){format, point_formats[format].colour, point_formats[format].bytes},
+            &reader.layout);
+    TRY(body_check_rest(cloud, path, offset + count * point_bytes, end_of_points(&reader), point_bytes,
+                        count));
     return table_read_body(cloud, path, offset, count, &reader.layout);
 }

@@ -1,7 +1,10 @@
-/* Byte offsets in LAS files, from the ASPRS specification. */
+/* What the readers and the writer of LAS share. */
 #ifndef HOST_FORMATS_CLOUDS_LAS_H
 #define HOST_FORMATS_CLOUDS_LAS_H
 
+#include "host/formats/clouds/table.h"
+
+/* Byte offsets and numbers, from the ASPRS specification. */
 enum {
     LAS_ENCODING = 6,
     LAS_VERSION = 24,
@@ -16,6 +19,7 @@ enum {
     LAS_OFFSETS = 155,
     LAS_BOUNDS = 179, /* the greatest and then the least, for each axis */
     LAS_OLD_HEADER_BYTES = 227,
+    LAS_WAVEFORM_START = 227,
     LAS_EXTENDED_START = 235,
     LAS_EXTENDED_COUNT = 243,
     LAS_POINT_COUNT = 247,
@@ -28,5 +32,23 @@ enum {
     LAS_ID_WKT = 2112,
     LAS_ID_GEO_KEYS = 34735
 };
+
+/* GeoTIFF's keys, as EPSG's codes; 0 where the file has none. */
+typedef struct {
+    unsigned model, geographic, projected, unit, vertical, vertical_unit;
+} las_geo_keys;
+
+/* Sets the cloud's coordinate system from the keys, unless a WKT has, and gives the metres in a unit of x, y
+ * and z. The system becomes one in metres to match. */
+plb_status las_settle_units(plb_cloud *cloud, const char *path, las_geo_keys keys, double metres[3]);
+
+typedef struct {
+    unsigned format;
+    size_t colour, extra; /* offsets in a record; the first is 0 if there is none */
+} las_record_shape;
+
+/* Unpacks the points into records as LAS has them, and reads those. */
+plb_status laz_read_points(plb_cloud *cloud, const char *path, size_t count, las_record_shape shape,
+                           const table_layout *layout);
 
 #endif

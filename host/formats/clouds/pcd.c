@@ -120,12 +120,7 @@ static size_t bytes_left(const pcd_reader *reader) {
 
 static plb_status read_text(pcd_reader *reader) {
     TRY(table_read_text(reader->cloud, reader->path, &reader->cursor, reader->points, &reader->layout));
-    text_span line;
-    TRY(body_next_line(reader->cloud, reader->path, &reader->cursor, &line));
-    if (line.start)
-        return REFUSE(reader, "line %zu: more points than the header's %zu", reader->cursor.line,
-                      reader->points);
-    return PLB_OK;
+    return body_check_no_rows(reader->cloud, reader->path, &reader->cursor, reader->points);
 }
 
 static plb_status read_binary(pcd_reader *reader) {
@@ -133,15 +128,8 @@ static plb_status read_binary(pcd_reader *reader) {
     if (needed > bytes_left(reader))
         return REFUSE(reader, "cut short: the header's %zu points need %zu bytes, and %zu follow it",
                       reader->points, needed, bytes_left(reader));
-    /* PCL pads its files with zeros. Anything else means that the header counts too few. */
-    size_t extra = bytes_left(reader) - needed;
-    for (size_t k = 0, length; extra >= reader->layout.record_bytes && k < extra; k += length) {
-        const unsigned char *bytes;
-        length = piece_length(reader->cloud, extra - k, 1);
-        TRY(body_fetch(reader->cloud, reader->path, body_offset(reader) + needed + k, length, &bytes));
-        if (bytes[0] || memcmp(bytes, bytes + 1, length - 1) != 0)
-            return REFUSE(reader, "%zu bytes of data follow the header's %zu points", extra, reader->points);
-    }
+    TRY(body_check_rest(reader->cloud, reader->path, body_offset(reader) + needed, body_bytes(reader->cloud),
+                        reader->layout.record_bytes, reader->points));
     return table_read_body(reader->cloud, reader->path, body_offset(reader), reader->points, &reader->layout);
 }
 
@@ -205,7 +193,7 @@ static plb_status read_compressed(pcd_reader *reader) {
 }
 
 plb_status pcd_parse(plb_cloud *cloud, const char *path) {
-    text_decode(&cloud->file);
+    TRY(text_decode(cloud->context, &cloud->file));
     pcd_reader reader = {
         .cloud = cloud, .path = path, .cursor = text_cursor_over(cloud->file.items, cloud->file.count)};
     TRY(read_header_lines(&reader));

@@ -86,6 +86,27 @@ plb_status body_next_line(plb_cloud *cloud, const char *path, text_cursor *curso
                : PLB_OK;
 }
 
+plb_status body_check_rest(plb_cloud *cloud, const char *path, size_t from, size_t to, size_t record_bytes,
+                           size_t points) {
+    for (size_t at = from, length; to >= from + record_bytes && at < to; at += length) {
+        const unsigned char *bytes;
+        length = piece_length(cloud, to - at, 1);
+        TRY(body_fetch(cloud, path, at, length, &bytes));
+        if (bytes[0] || memcmp(bytes, bytes + 1, length - 1) != 0)
+            return CLOUD_REFUSE(cloud, path, "%zu bytes of data follow the header's %zu points", to - from,
+                                points);
+    }
+    return PLB_OK;
+}
+
+plb_status body_check_no_rows(plb_cloud *cloud, const char *path, text_cursor *cursor, size_t points) {
+    text_span line;
+    TRY(body_next_line(cloud, path, cursor, &line));
+    return line.start ? CLOUD_REFUSE(cloud, path, "line %zu: more points than the header's %zu", cursor->line,
+                                     points)
+                      : PLB_OK;
+}
+
 plb_status piece_check_total(plb_cloud *cloud, const char *path, uint64_t points) {
     uint64_t most = cloud->pieces ? MAX_POINTS_IN_PIECES : PLB_MAX_CLOUD_POINTS;
     if (points > most)

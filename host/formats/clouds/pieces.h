@@ -35,6 +35,14 @@ plb_status body_fetch(plb_cloud *cloud, const char *path, size_t offset, size_t 
 /* Goes on from a cursor over `cloud->file`. `line` gets no start at the end of the file. */
 plb_status body_next_line(plb_cloud *cloud, const char *path, text_cursor *cursor, text_span *line);
 
+/* Fails if a record or more lies between two offsets, after the points that the header counts. Zeros are only
+ * padding. */
+plb_status body_check_rest(plb_cloud *cloud, const char *path, size_t from, size_t to, size_t record_bytes,
+                           size_t points);
+
+/* The same for the rows of a text. */
+plb_status body_check_no_rows(plb_cloud *cloud, const char *path, text_cursor *cursor, size_t points);
+
 /* Of the count in a header. */
 plb_status piece_check_total(plb_cloud *cloud, const char *path, uint64_t points);
 

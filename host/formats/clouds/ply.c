@@ -26,7 +26,7 @@ typedef struct {
         AFTER_VERTICES
     } place;
     uint64_t element_count, vertices;
-    bool is_new_element;
+    bool is_new_element, has_later_data;
     earlier_property earlier[MOST_EARLIER_PROPERTIES];
     size_t earlier_count;
 } ply_reader;
@@ -92,6 +92,7 @@ static bool read_header_line(ply_reader *reader, text_span key, text_span rest) 
     reader->is_new_element = true;
     bool is_count = text_next_word(&rest, &word) && text_to_count(word, UINT64_MAX, &reader->element_count);
     reader->vertices = is_vertex ? reader->element_count : reader->vertices;
+    reader->has_later_data |= reader->place == AFTER_VERTICES && reader->element_count;
     return is_count;
 }
 
@@ -134,7 +135,7 @@ static void skip_earlier_elements(ply_reader *reader, byte_reader *body) {
 }
 
 plb_status ply_parse(plb_cloud *cloud, const char *path) {
-    text_decode(&cloud->file);
+    TRY(text_decode(cloud->context, &cloud->file));
     ply_reader reader = {
         .cloud = cloud, .path = path, .cursor = text_cursor_over(cloud->file.items, cloud->file.count)};
     TRY(read_header(&reader));
@@ -146,12 +147,18 @@ plb_status ply_parse(plb_cloud *cloud, const char *path) {
     byte_reader body = {(const unsigned char *)reader.cursor.at,
                         (size_t)(reader.cursor.end - reader.cursor.at), false};
     skip_earlier_elements(&reader, &body);
-    if (reader.is_text && !body.failed)
-        return table_read_text(cloud, path, &reader.cursor, reader.vertices, &reader.layout);
+    if (reader.is_text && !body.failed) {
+        TRY(table_read_text(cloud, path, &reader.cursor, reader.vertices, &reader.layout));
+        return reader.has_later_data ? PLB_OK
+                                     : body_check_no_rows(cloud, path, &reader.cursor, reader.vertices);
+    }
     size_t offset = cloud->file.count - body.left;
     if (body.failed || reader.vertices * reader.layout.record_bytes > body_bytes(cloud) - offset)
         return CLOUD_REFUSE(cloud, path, "cut short: it does not hold the header's %zu points",
                             (size_t)reader.vertices);
+    if (!reader.has_later_data)
+        TRY(body_check_rest(cloud, path, offset + reader.vertices * reader.layout.record_bytes,
+                            body_bytes(cloud), reader.layout.record_bytes, reader.vertices));
     return table_read_body(cloud, path, offset, reader.vertices, &reader.layout);
 }
 

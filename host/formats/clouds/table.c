@@ -8,9 +8,9 @@ enum {
 
 field_role role_of_name(text_span name) {
     static const char *const names[ROLE_COUNT] = {
-        [ROLE_X] = "x easting points_m_xyz:0",
-        [ROLE_Y] = "y northing points_m_xyz:1",
-        [ROLE_Z] = "z points_m_xyz:2",
+        [ROLE_X] = "x x1 easting pos_x points_m_xyz:0 points:0",
+        [ROLE_Y] = "y y1 northing pos_y points_m_xyz:1 points:1",
+        [ROLE_Z] = "z z1 pos_z points_m_xyz:2 points:2",
         [ROLE_INTENSITY] = "intensity reflectivity reflectance remission scalar_intensity i",
         [ROLE_LABEL] = "label scalar_label semantic",
         [ROLE_LAS_CLASS] = "classification scalar_classification",
@@ -156,7 +156,7 @@ plb_status table_store_row(plb_cloud *cloud, const char *path, size_t line, cons
         if (!text_to_number(fields[field->column], &value))
             return CLOUD_REFUSE(cloud, path, "line %zu: '%s' is not a number", line,
                                 text_quote(fields[field->column]).text);
-        cloud_store(cloud, i, role, text_value(field, role, value));
+        cloud_store(cloud, i, role, text_value(field, role, value) * (field->unit > 0 ? field->unit : 1));
     }
     return PLB_OK;
 }

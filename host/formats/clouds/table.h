@@ -9,11 +9,13 @@ typedef struct {
     size_t bytes;  /* 1, 2, 4 or 8 */
     size_t offset; /* in a record */
     size_t column; /* among a text row's values */
+    double unit;   /* of those values; 0 for 1 */
 } field_place;
 
 typedef struct {
     field_place roles[ROLE_COUNT];
     size_t record_bytes, row_values; /* of the fields added so far */
+    char separator;                  /* of the names above text rows, or 0 */
     bool is_big_endian;
     bool is_by_field;             /* all of one field's values, then all of the next */
     size_t row_length, row_bytes; /* 0 unless rows of records are padded */

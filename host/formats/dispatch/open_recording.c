@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "host/formats/bags/bag.h"
+#include "host/formats/bags/scan_topic.h"
 #include "host/formats/captures/capture.h"
 #include "host/formats/text/bytes.h"
 
@@ -15,6 +15,9 @@ static bool is_capture_magic(uint64_t magic) {
 }
 
 plb_status container_of(plb_context *context, const char *path, container_kind *kind) {
+    *kind = bag_is_at(path) ? CONTAINER_BAG : CONTAINER_UNKNOWN;
+    if (*kind == CONTAINER_BAG || path_is_folder(path))
+        return PLB_OK;
     int descriptor;
     size_t bytes;
     unsigned char start[16] = {0};
@@ -22,13 +25,10 @@ plb_status container_of(plb_context *context, const char *path, container_kind *
     plb_status status =
         file_read_at(context, path, descriptor, 0, start, bytes < sizeof start ? bytes : sizeof start);
     close(descriptor);
-    *kind = is_capture_magic(little_endian(start, 4))   ? CONTAINER_PCAP
-            : memcmp(start, "livox_tech", 10) == 0      ? CONTAINER_LVX
-            : memcmp(start, "#ROSBAG V2.0\n", 13) == 0  ? CONTAINER_BAG
-            : memcmp(start, "\x89MCAP0\r\n", 8) == 0    ? CONTAINER_MCAP
-            : memcmp(start, "SQLite format 3", 15) == 0 ? CONTAINER_SQLITE
-            : bytes                                     ? CONTAINER_UNKNOWN
-                                                        : CONTAINER_EMPTY;
+    *kind = is_capture_magic(little_endian(start, 4)) ? CONTAINER_PCAP
+            : memcmp(start, "livox_tech", 10) == 0    ? CONTAINER_LVX
+            : bytes                                   ? CONTAINER_UNKNOWN
+                                                      : CONTAINER_EMPTY;
     return status;
 }
 
@@ -36,7 +36,7 @@ plb_status container_of(plb_context *context, const char *path, container_kind *
 static plb_status open_source(scan_recording *recording) {
     const char *path = recording->path.text;
     if (path_is_folder(path))
-        return folder_open(recording);
+        return bag_is_at(path) ? bag_drive_open(recording) : folder_open(recording);
     if (path_ends_with(path, ".csv") && livox_csv_probe(path))
         return livox_csv_open(recording);
     if (cloud_name_is_known(path))
@@ -45,14 +45,11 @@ static plb_status open_source(scan_recording *recording) {
     container_kind kind;
     TRY(container_of(&recording->errors, path, &kind));
     if (kind == CONTAINER_PCAP || kind == CONTAINER_LVX)
-        return capture_open(recording, kind == CONTAINER_LVX);
-    if (kind == CONTAINER_BAG || kind == CONTAINER_MCAP)
-        return bag_open(recording, kind == CONTAINER_MCAP);
-    if (kind == CONTAINER_SQLITE)
-        return RECORDING_REFUSE(
-            recording, "%s",
-            "is a ROS 2 bag in SQLite; turn it into MCAP with `ros2 bag convert` or `mcap convert`");
-    const char *const endings[] = {".pcap", ".pcapng", ".bag", ".mcap", ".lvx"};
+        return capture_open(recording,
+                            (packet_origin){kind == CONTAINER_LVX ? lvx_file_open : pcap_file_open});
+    if (kind == CONTAINER_BAG)
+        return bag_drive_open(recording);
+    const char *const endings[] = {".pcap", ".pcapng", ".bag", ".mcap", ".db3", ".lvx", ".lvx2"};
     for (size_t n = 0; n < COUNT_OF(endings); n++)
         if (path_ends_with(path, endings[n]))
             return RECORDING_REFUSE(recording, "%s, or not a %s file: its first bytes are wrong",
@@ -66,6 +63,9 @@ plb_status recording_open(scan_recording *recording, const char *path, const plb
         return FAIL(&recording->errors, PLB_ERROR_ARGUMENT, "a port is 0 to 65535, and a frame 0.01 to 1 s");
     recording->options = *options;
     recording->options.frame_seconds = options->frame_seconds > 0 ? options->frame_seconds : ASSUMED_PERIOD;
+    recording->reading.keeps_units = options->keeps_units;
+    if (options->columns && !(recording->reading.columns = strdup(options->columns)))
+        return FAIL_MEMORY(&recording->errors);
     TRY(path_format(&recording->errors, &recording->path, "%s", path));
     return open_source(recording);
 }

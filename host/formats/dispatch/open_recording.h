@@ -9,12 +9,10 @@ typedef enum {
     CONTAINER_EMPTY,
     CONTAINER_PCAP,
     CONTAINER_LVX,
-    CONTAINER_BAG,
-    CONTAINER_MCAP,
-    CONTAINER_SQLITE
+    CONTAINER_BAG
 } container_kind;
 
-/* By the file's first bytes. */
+/* By the file's first bytes. A folder is a bag or unknown. */
 plb_status container_of(plb_context *context, const char *path, container_kind *kind);
 
 /* The recording must be zeroed, and is to be closed even if this fails. */

@@ -2,7 +2,7 @@
 #ifndef HOST_FORMATS_MOTION_READINGS_H
 #define HOST_FORMATS_MOTION_READINGS_H
 
-#include "host/formats/text/text.h"
+#include "host/formats/text/columns.h"
 #include "plumbline/motion.h"
 
 typedef ARRAY(plb_wheel_sample) wheel_array;
@@ -13,8 +13,6 @@ typedef struct {
     bool has_mount;
     plb_pose T_sensor_imu;
 } imu_readings;
-
-#define STANDARD_GRAVITY 9.80665
 
 /* A table of text, with or without a row of names. */
 plb_status imu_table_read(plb_context *context, const char *path, imu_readings *imu);

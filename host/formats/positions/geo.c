@@ -1,11 +1,11 @@
 #include "host/formats/positions/geo.h"
 
-#include <proj.h>
+#include <proj_experimental.h>
 
 #include "host/core/pose_math.h"
 
 enum {
-    MOST_OBJECTS = 8
+    MOST_OBJECTS = 12
 };
 
 /* A PROJ context, and the objects that end with it. */
@@ -52,14 +52,72 @@ static PJ *horizontal_part(geo_session *session, PJ *system) {
     return system;
 }
 
+/* 0 if it has no such axis. */
+static double axis_unit(geo_session *session, PJ *system, int axis, const char **name) {
+    PJ *axes = system ? keep(session, proj_crs_get_coordinate_system(session->context, system)) : NULL;
+    double size = 0;
+    if (axes && axis < proj_cs_get_axis_count(session->context, axes))
+        proj_cs_get_axis_info(session->context, axes, axis, NULL, NULL, NULL, &size, name, NULL, NULL);
+    return size;
+}
+
+geo_units geo_units_of(const char *crs) {
+    geo_session session = geo_begin();
+    PJ *whole = open_crs(&session, crs);
+    PJ *across = horizontal_part(&session, whole);
+    PJ_TYPE type = across ? proj_get_type(across) : PJ_TYPE_UNKNOWN;
+    geo_units units = {.is_geographic =
+                           type == PJ_TYPE_GEOGRAPHIC_2D_CRS || type == PJ_TYPE_GEOGRAPHIC_3D_CRS};
+    if (whole && proj_get_type(whole) == PJ_TYPE_COMPOUND_CRS) {
+        PJ *up = keep(&session, proj_crs_get_sub_crs(session.context, whole, 1));
+        units.up = axis_unit(&session, horizontal_part(&session, up), 0, NULL);
+    } else {
+        units.up = axis_unit(&session, across, type == PJ_TYPE_VERTICAL_CRS ? 0 : 2, NULL);
+    }
+    units.across =
+        units.is_geographic || type == PJ_TYPE_VERTICAL_CRS ? 0 : axis_unit(&session, across, 0, NULL);
+    geo_end(&session);
+    return units;
+}
+
+double geo_metres_in_unit(unsigned code) {
+    geo_session session = geo_begin();
+    char text[16];
+    double size = 0;
+    const char *category = "";
+    snprintf(text, sizeof text, "%u", code);
+    bool is_length = proj_uom_get_info_from_database(session.context, "EPSG", text, NULL, &size, &category) &&
+                     strcmp(category, "linear") == 0;
+    geo_end(&session);
+    return is_length ? size : 0;
+}
+
+static void print_wkt(const geo_session *session, const PJ *system, char *wkt, size_t capacity) {
+    const char *text =
+        system ? proj_as_wkt(session->context, system, PJ_WKT1_GDAL, (const char *[]){"MULTILINE=NO", NULL})
+               : NULL;
+    snprintf(wkt, capacity, "%s", text && strlen(text) < capacity ? text : "");
+}
+
+void geo_crs_in_metres(const char *crs, char *wkt, size_t capacity) {
+    geo_session session = geo_begin();
+    PJ *system = horizontal_part(&session, open_crs(&session, crs));
+    if (system && axis_unit(&session, system, 0, NULL) != 1) {
+        char name[256];
+        snprintf(name, sizeof name, "%.200s, converted to metres", proj_get_name(system));
+        system = keep(&session,
+                      proj_crs_alter_cs_linear_unit(session.context, system, "metre", 1, "EPSG", "9001"));
+        system = system ? keep(&session, proj_alter_name(session.context, system, name)) : NULL;
+    }
+    print_wkt(&session, system, wkt, capacity);
+    geo_end(&session);
+}
+
 plb_status geo_check_map_crs(plb_context *context, const char *owner, const char *crs) {
     geo_session session = geo_begin();
     PJ *system = horizontal_part(&session, open_crs(&session, crs));
-    PJ *axes = system ? keep(&session, proj_crs_get_coordinate_system(session.context, system)) : NULL;
-    double metres = 0;
     const char *unit = "an unknown unit";
-    if (axes)
-        proj_cs_get_axis_info(session.context, axes, 0, NULL, NULL, NULL, &metres, &unit, NULL, NULL);
+    double metres = axis_unit(&session, system, 0, &unit);
     PJ_TYPE type = system ? proj_get_type(system) : PJ_TYPE_UNKNOWN;
     const char *advice = "project it into metres first, for example to its UTM zone with `pdal translate`";
     plb_status status = PLB_OK;
@@ -93,12 +151,10 @@ bool geo_is_same_crs(const char *a, const char *b) {
 
 void geo_crs_as_wkt(const char *crs, char *wkt, size_t capacity) {
     geo_session session = geo_begin();
-    PJ *system = open_crs(&session, crs);
-    const char *text =
-        strchr(crs, '[') ? crs
-        : system ? proj_as_wkt(session.context, system, PJ_WKT1_GDAL, (const char *[]){"MULTILINE=NO", NULL})
-                 : NULL;
-    snprintf(wkt, capacity, "%s", text && strlen(text) < capacity ? text : "");
+    if (strchr(crs, '['))
+        snprintf(wkt, capacity, "%s", strlen(crs) < capacity ? crs : "");
+    else
+        print_wkt(&session, open_crs(&session, crs), wkt, capacity);
     geo_end(&session);
 }
 

@@ -12,6 +12,20 @@ bool geo_is_same_crs(const char *a, const char *b);
 /* Leaves `wkt` empty if PROJ does not know the system. */
 void geo_crs_as_wkt(const char *crs, char *wkt, size_t capacity);
 
+/* Metres in a unit of a system's axes; 0 where it does not say, and across for degrees. */
+typedef struct {
+    double across, up;
+    bool is_geographic;
+} geo_units;
+
+geo_units geo_units_of(const char *crs);
+
+/* By EPSG's code; 0 if that is no length. */
+double geo_metres_in_unit(unsigned code);
+
+/* The horizontal part with its axes in metres. Leaves `wkt` empty if PROJ cannot make it. */
+void geo_crs_in_metres(const char *crs, char *wkt, size_t capacity);
+
 /* Takes a geographic file from WGS 84 into `crs`, and turns its headings from true to grid north. */
 plb_status geo_project(plb_pose_file *file, const char *crs);
 

@@ -2,6 +2,8 @@
 #include "host/formats/positions/pose_file.h"
 
 #define DAY 86400.0
+#define SAME_TIME 1e-3
+#define STRAY_SECONDS 5.0
 #define LEAST_COURSE_KNOTS 2.0 /* slower than this, a course is noise */
 
 enum {
@@ -51,7 +53,23 @@ static double degrees_of(const text_span *fields, double most) {
     return !(value >= 0 && degrees <= most) ? NAN : text_is_one_of(fields[1], "S W") ? -degrees : degrees;
 }
 
-/* The first date also dates the fixes before it. */
+/* A date holds once two sentences in a row give it, so that one wrong date moves no fix. The first date also
+ * dates the fixes before it. */
+static void note_date(nmea_parser *parser, double midnight, fix_array *fixes) {
+    bool repeats = parser->has_date && midnight == parser->claimed;
+    if (midnight != parser->midnight && (repeats || !parser->has_date)) {
+        for (size_t n = parser->is_confirmed ? parser->claimed_from : 0; n < fixes->count; n++)
+            fixes->items[n].time += midnight - parser->midnight;
+        if (parser->is_confirmed && midnight < parser->midnight) /* those would go back */
+            fixes->count = parser->claimed_from < fixes->count ? parser->claimed_from : fixes->count;
+        parser->midnight = midnight;
+    }
+    parser->claimed_from = repeats ? parser->claimed_from : fixes->count;
+    parser->is_confirmed = parser->is_confirmed || repeats;
+    parser->claimed = midnight;
+    parser->has_date = true;
+}
+
 static double time_of(nmea_parser *parser, const text_span *fields, bool is_rmc, fix_array *fixes) {
     double clock = number_of(fields[1]);
     double seconds = floor(clock / 10000) * 3600 + fmod(floor(clock / 100), 100) * 60 + fmod(clock, 100);
@@ -62,14 +80,21 @@ static double time_of(nmea_parser *parser, const text_span *fields, bool is_rmc,
     uint64_t date;
     if (is_rmc && fields[9].length == 6 && text_to_count(fields[9], 311299, &date)) {
         int year = (int)(date % 100);
-        double midnight = seconds_at_midnight(year + (year < 80 ? 2000 : 1900), (int)(date / 100 % 100),
-                                              (int)(date / 10000));
-        for (size_t n = 0; n < fixes->count && !parser->has_date; n++)
-            fixes->items[n].time += midnight - parser->midnight;
-        parser->midnight = midnight;
-        parser->has_date = true;
+        note_date(parser,
+                  seconds_at_midnight(year + (year < 80 ? 2000 : 1900), (int)(date / 100 % 100),
+                                      (int)(date / 10000)),
+                  fixes);
     }
     return parser->midnight + seconds;
+}
+
+/* Times never go back. But a lone fix that is ahead of those on both sides of it is the wrong one. */
+static bool make_way(fix_array *fixes, double time) {
+    size_t count = fixes->count;
+    if (count >= 2 && time < fixes->items[count - 1].time - STRAY_SECONDS &&
+        time > fixes->items[count - 2].time)
+        count = --fixes->count;
+    return !count || time >= fixes->items[count - 1].time - SAME_TIME;
 }
 
 plb_status nmea_feed(plb_context *context, nmea_parser *parser, text_span bytes, fix_array *fixes) {
@@ -82,15 +107,17 @@ plb_status nmea_feed(plb_context *context, nmea_parser *parser, text_span bytes,
         double course = is_rmc && number_of(fields[7]) >= LEAST_COURSE_KNOTS ? number_of(fields[8]) : NAN;
         timed_fix entry = {has_fix ? time_of(parser, fields, is_rmc, fixes) : NAN,
                            fix_of_angles(position, 0, 0, (90 - course) * DEGREE)};
-        timed_fix *last = fixes->count ? &fixes->items[fixes->count - 1] : NULL;
-        if (isnan(entry.time) || !entry.fix.has_position || (fixes->count && entry.time < last->time - 1e-3))
+        entry.fix.lacks_height = is_rmc || isnan(number_of(fields[9]));
+        if (isnan(entry.time) || !entry.fix.has_position || !make_way(fixes, entry.time))
             continue;
-        if (fixes->count && entry.time < last->time + 1e-3) {
+        timed_fix *last = fixes->count ? &fixes->items[fixes->count - 1] : NULL;
+        if (last && entry.time < last->time + SAME_TIME) {
             /* The same fix: one sentence has its course, the other its height. */
             for (int k = 0; k < 12; k++)
-                if (k == 11 ? !is_rmc : k % 4 != 3 && entry.fix.has_heading)
+                if (k == 11 ? !entry.fix.lacks_height : k % 4 != 3 && entry.fix.has_heading)
                     last->fix.pose.m[k] = entry.fix.pose.m[k];
             last->fix.has_heading = last->fix.has_heading || entry.fix.has_heading;
+            last->fix.lacks_height = last->fix.lacks_height && entry.fix.lacks_height;
         } else if (!ARRAY_PUSH(fixes, entry)) {
             return FAIL_MEMORY(context);
         }
@@ -107,6 +134,7 @@ plb_status nmea_parse(plb_pose_file *file, const byte_array *text) {
     nmea_parser parser = {0};
     TRY(nmea_feed(file->context, &parser, (text_span){(const char *)text->items, text->count}, &file->fixes));
     file->has_times = file->is_geographic = true;
+    pose_file_fill_heights(file);
     file->times_lack_date = !parser.has_date;
     return file->fixes.count ? PLB_OK
                              : POSES_REFUSE(file, "%s", "none of its GGA or RMC sentences has a fix");

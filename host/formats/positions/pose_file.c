@@ -39,34 +39,53 @@ plb_status pose_file_add(plb_pose_file *file, size_t line, timed_fix entry) {
     return ARRAY_PUSH(&file->fixes, entry) ? PLB_OK : FAIL_MEMORY(file->context);
 }
 
-static plb_status read_path(plb_pose_file *file) {
-    if (path_is_folder(file->path.text))
-        return oxts_read(file, file->path.text, NULL);
+void pose_file_warn(plb_pose_file *file, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    warning_add(file->warning, sizeof file->warning, file->path.text, format, arguments);
+    va_end(arguments);
+}
+
+void pose_file_fill_heights(plb_pose_file *file) {
+    timed_fix *all = file->fixes.items;
+    const timed_fix *before = NULL;
+    size_t after = 0;
+    for (size_t n = 0; n < file->fixes.count; n++) {
+        while (after < file->fixes.count &&
+               (after < n || all[after].fix.lacks_height || !all[after].fix.has_position))
+            after++;
+        const timed_fix *late = after < file->fixes.count ? &all[after] : before;
+        const timed_fix *early = before = after == n ? late : before ? before : late;
+        if (!early) {
+            file->lacks_heights = true;
+        } else if (all[n].fix.lacks_height) {
+            double share =
+                late->time > early->time ? (all[n].time - early->time) / (late->time - early->time) : 0;
+            all[n].fix.pose.m[11] =
+                early->fix.pose.m[11] + share * (late->fix.pose.m[11] - early->fix.pose.m[11]);
+        }
+        all[n].fix.lacks_height = 0;
+    }
+}
+
+plb_status pose_file_read_text(plb_pose_file *file, const char *columns) {
     byte_array text = {0};
     plb_status status = text_read(file->context, file->path.text, &text);
     if (status == PLB_OK)
-        status = nmea_probe(&text) ? nmea_parse(file, &text) : pose_table_parse(file, &text);
+        status = nmea_probe(&text) ? nmea_parse(file, &text) : pose_table_parse(file, &text, columns);
     free(text.items);
     return status;
 }
 
-static plb_status copy_captured(plb_pose_file *file, const fix_array *captured) {
-    file->has_times = file->is_geographic = file->lacks_heights = true;
-    for (size_t n = 0; n < captured->count; n++)
-        TRY(pose_file_add(file, n + 1, captured->items[n]));
-    return file->fixes.count ? PLB_OK
-                             : POSES_REFUSE(file, "%s", "has no position packets with a fix in them");
-}
-
-plb_status pose_file_create(plb_context *context, const char *path, const fix_array *captured,
-                            plb_pose_file **file) {
+plb_status pose_file_create(plb_context *context, const char *path, plb_pose_file **file) {
     *file = calloc(1, sizeof **file);
     if (!*file)
         return FAIL_MEMORY(context);
     (*file)->context = context;
-    plb_status status = path_format(context, &(*file)->path, "%s", path);
-    if (status == PLB_OK)
-        status = captured ? copy_captured(*file, captured) : read_path(*file);
+    return pose_file_keep_if(path_format(context, &(*file)->path, "%s", path), file);
+}
+
+plb_status pose_file_keep_if(plb_status status, plb_pose_file **file) {
     if (status != PLB_OK) {
         plb_pose_file_destroy(*file);
         *file = NULL;
@@ -74,9 +93,8 @@ plb_status pose_file_create(plb_context *context, const char *path, const fix_ar
     return status;
 }
 
-plb_status plb_pose_file_read(plb_context *context, const char *path, plb_pose_file **file) {
-    REQUIRE(context, context && path && file);
-    return pose_file_create(context, path, NULL, file);
+const char *plb_pose_file_warning(const plb_pose_file *file) {
+    return file && file->warning[0] ? file->warning : NULL;
 }
 
 void plb_pose_file_destroy(plb_pose_file *file) {

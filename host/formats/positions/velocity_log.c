@@ -1,7 +1,12 @@
 #include "host/formats/positions/velocity_log.h"
 
 #include "host/core/pose_math.h"
+#include "host/formats/text/columns.h"
 #include "host/formats/text/text.h"
+
+enum {
+    COLUMNS = 7
+};
 
 struct plb_velocity_log {
     ARRAY(plb_velocity_sample) samples;
@@ -21,21 +26,44 @@ static plb_velocity velocity_of_sensor(const double values[6], const plb_pose *T
     return velocity;
 }
 
+static bool names_velocities(const column_list *columns) {
+    return columns->count == COLUMNS && columns_index(columns, "t time timestamp stamp", 0) == 0;
+}
+
+/* The columns' order is fixed, but their names may state units. */
+static plb_status find_units(plb_context *context, const char *path, text_cursor *cursor,
+                             double units[COLUMNS]) {
+    column_list columns;
+    bool has_names = columns_find(cursor, names_velocities, &columns);
+    for (int n = 0; n < COLUMNS; n++) {
+        units[n] = 0;
+        if (has_names)
+            TRY(column_unit(context, path, &columns.items[n],
+                            n > 3 ? QUANTITY_TURN_RATE
+                            : n   ? QUANTITY_SPEED
+                                  : QUANTITY_TIME,
+                            &units[n]));
+    }
+    return PLB_OK;
+}
+
 static plb_status parse(plb_context *context, const char *path, const byte_array *text, const plb_pose *mount,
                         plb_velocity_log *log) {
     text_cursor cursor = text_cursor_over(text->items, text->count);
+    double units[COLUMNS];
+    TRY(find_units(context, path, &cursor, units));
     for (text_span line; text_next_line(&cursor, &line);) {
-        if (!log->samples.count && text_is_heading(line))
-            continue;
-        double values[7];
+        double values[COLUMNS];
         size_t count;
         text_span first;
         TRY(text_parse_numbers(context, path, cursor.line, line, values, COUNT_OF(values), &count));
         text_split(line, &first, 1);
-        if (count != COUNT_OF(values) || !text_to_time(first, &values[0]))
+        if (count != COUNT_OF(values) || !column_to_time(first, units[0], &values[0]))
             return FAIL(context, PLB_ERROR_FORMAT,
                         "%s: line %zu: has %zu numbers, not a time and six velocities", path, cursor.line,
                         count);
+        for (int n = 1; n < COLUMNS; n++)
+            values[n] *= units[n] > 0 ? units[n] : 1;
         plb_velocity_sample sample = {values[0], velocity_of_sensor(values + 1, mount)};
         if (!plb_velocity_is_plausible(&sample.velocity))
             return FAIL(context, PLB_ERROR_FORMAT,

@@ -9,11 +9,18 @@ enum {
 
 typedef struct {
     path_text clouds; /* the folder */
-    bool reads_labels;
+    bool reads_labels, is_named_by_time;
 } folder_source;
 
 static int compare_names(const void *a, const void *b) {
     return natural_compare(*(char *const *)a, *(char *const *)b);
+}
+
+static int compare_named_times(const void *a, const void *b) {
+    double times[2];
+    name_to_time(*(char *const *)a, &times[0]);
+    name_to_time(*(char *const *)b, &times[1]);
+    return times[0] != times[1] ? (times[0] > times[1]) - (times[0] < times[1]) : compare_names(a, b);
 }
 
 static int compare_stems(const void *a, const void *b) {
@@ -35,10 +42,8 @@ static plb_status add_name(scan_recording *recording, const char *name) {
 /* Times, poses and notes end as text clouds do. So those count only where there is no other cloud, and
  * only with a digit in their names. */
 static bool is_scan(const char *name, bool takes_tables) {
-    bool is_table =
-        path_ends_with(name, ".txt") || path_ends_with(name, ".csv") || path_ends_with(name, ".tsv");
     return name[0] != '.' && cloud_name_is_known(name) &&
-           (!is_table || (takes_tables && strpbrk(name, "0123456789")));
+           (!cloud_name_is_text(name) || (takes_tables && strpbrk(name, "0123456789")));
 }
 
 static plb_status list_clouds(scan_recording *recording, const char *folder) {
@@ -54,7 +59,7 @@ static plb_status list_clouds(scan_recording *recording, const char *folder) {
     TRY(status);
     if (!recording->names.count)
         return FAIL(&recording->errors, PLB_ERROR_FORMAT,
-                    "%s: holds no cloud files; for a bag or a capture, name the file itself", folder);
+                    "%s: holds no cloud files and no bag; for a capture, name the file itself", folder);
     char **names = recording->names.items;
     qsort(names, recording->names.count, sizeof *names, compare_stems);
     for (size_t n = 1; n < recording->names.count; n++)
@@ -62,7 +67,12 @@ static plb_status list_clouds(scan_recording *recording, const char *folder) {
             return FAIL(&recording->errors, PLB_ERROR_FORMAT,
                         "%s: %s and %s would be the same scan; keep one of them", folder, names[n - 1],
                         names[n]);
-    qsort(names, recording->names.count, sizeof *names, compare_names);
+    folder_source *source = recording->source;
+    source->is_named_by_time = true;
+    for (size_t n = 0; n < recording->names.count; n++)
+        source->is_named_by_time = source->is_named_by_time && name_to_time(names[n], &(double){0});
+    qsort(names, recording->names.count, sizeof *names,
+          source->is_named_by_time ? compare_named_times : compare_names);
     return PLB_OK;
 }
 
@@ -70,6 +80,17 @@ static plb_status assume_times(scan_recording *recording) {
     recording->times_are_assumed = true;
     for (size_t n = 0; n < recording->names.count; n++)
         TRY(recording_add_time(recording, ASSUMED_PERIOD * (double)n));
+    return PLB_OK;
+}
+
+static plb_status take_times_from_names(scan_recording *recording) {
+    for (size_t n = 0; n < recording->names.count; n++) {
+        double time;
+        name_to_time(recording->names.items[n], &time);
+        TRY(recording_add_time(recording, time));
+    }
+    snprintf(recording->description, sizeof recording->description,
+             "a folder of clouds, named by their times");
     return PLB_OK;
 }
 
@@ -91,7 +112,10 @@ static plb_status read_scan(scan_recording *recording, size_t index, plb_cloud *
     path_text points;
     path_text labels;
     TRY(find_files(recording, index, cloud->context, &points, &labels));
-    TRY(plb_cloud_read(cloud, points.text));
+    cloud->reading = recording->reading;
+    plb_status status = plb_cloud_read(cloud, points.text);
+    cloud->reading = (cloud_reading){0};
+    TRY(status);
     return labels.text[0] ? plb_cloud_read_labels(cloud, labels.text) : PLB_OK;
 }
 
@@ -100,8 +124,11 @@ plb_status folder_read_in_pieces(scan_recording *recording, size_t index, plb_cl
     path_text points;
     path_text labels;
     TRY(find_files(recording, index, cloud->context, &points, &labels));
-    return plb_cloud_read_in_pieces(cloud, points.text, labels.text[0] ? labels.text : NULL, PIECE_POINTS,
-                                    visit, user);
+    cloud->reading = recording->reading;
+    plb_status status = plb_cloud_read_in_pieces(cloud, points.text, labels.text[0] ? labels.text : NULL,
+                                                 PIECE_POINTS, visit, user);
+    cloud->reading = (cloud_reading){0};
+    return status;
 }
 
 plb_status folder_open(scan_recording *recording) {
@@ -122,7 +149,7 @@ plb_status folder_open(scan_recording *recording) {
     snprintf(recording->description, sizeof recording->description, "a folder of clouds");
     recording->is_cheap_to_read = path_ends_with(recording->names.items[0], ".bin");
     if (!path_exists(path.text))
-        return assume_times(recording);
+        return folder->is_named_by_time ? take_times_from_names(recording) : assume_times(recording);
     TRY(times_read(&recording->errors, path.text, &recording->times));
     if (recording->times.count != recording->names.count)
         return FAIL(&recording->errors, PLB_ERROR_FORMAT, "%s: has %zu times, but there are %zu scans",

@@ -22,14 +22,16 @@ plb_status recording_add_time(scan_recording *recording, double time) {
 }
 
 void recording_warn(scan_recording *recording, const char *format, ...) {
-    size_t used = strlen(recording->warning);
-    snprintf(recording->warning + used, sizeof recording->warning - used, "%s%s",
-             used ? "" : recording->path.text, used ? "; " : ": ");
-    used = strlen(recording->warning);
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(recording->warning + used, sizeof recording->warning - used, format, arguments);
+    warning_add(recording->warning, sizeof recording->warning, recording->path.text, format, arguments);
     va_end(arguments);
+}
+
+void recording_warn_of_tai(scan_recording *recording) {
+    recording_warn(
+        recording,
+        "the sensor's clock is TAI, 37 s ahead of the recorder's, and its times are turned into UTC");
 }
 
 void recording_close(scan_recording *recording) {
@@ -37,6 +39,7 @@ void recording_close(scan_recording *recording) {
         recording->close(recording->source);
     for (size_t n = 0; n < recording->names.count; n++)
         free(recording->names.items[n]);
+    free(recording->reading.columns);
     free(recording->names.items);
     free(recording->times.items);
     free(recording->fixes.items);

@@ -29,8 +29,13 @@ struct scan_recording {
     bool times_are_assumed, is_single_cloud, is_cheap_to_read;
     fix_array fixes;  /* a capture's own */
     imu_readings imu; /* the same */
-    char description[128];
-    char warning[PATH_MAX + 512];
+    cloud_reading reading;
+    bool is_bag, has_mount;
+    size_t fix_topics;
+    char frame[256]; /* of a bag's scans */
+    plb_pose mount;  /* T_vehicle_sensor, from its tf */
+    char description[192];
+    char warning[WARNING_BYTES];
 
     void *source;
     scan_reader read;
@@ -48,6 +53,15 @@ void *recording_attach(scan_recording *recording, size_t bytes, scan_reader read
 plb_status recording_add_time(scan_recording *recording, double time);
 
 __attribute__((format(printf, 2, 3))) void recording_warn(scan_recording *recording, const char *format, ...);
+
+/* A sensor that is set by PTP counts TAI, while computers and receivers give UTC. This is by how much a stamp
+ * is ahead for that reason, given about the same time in UTC: the leap seconds, or 0. */
+static inline double tai_lead(double stamp, double utc) {
+    const double leap_seconds = 37; /* since 2017 */
+    return fabs(stamp - utc - leap_seconds) < 1 ? leap_seconds : 0;
+}
+
+void recording_warn_of_tai(scan_recording *recording);
 
 void recording_close(scan_recording *recording);
 

@@ -1,6 +1,23 @@
 #include "host/formats/text/file_names.h"
 
-#include "host/core/files.h"
+#include "host/formats/text/text.h"
+
+/* Counts of milli-, micro- or nanoseconds are taken only as times since 1970, in these years. */
+#define EARLIEST_NAMED_TIME 1e9
+#define LATEST_NAMED_TIME 4e9
+
+bool name_to_time(const char *name, double *seconds) {
+    const char *end = name + name_stem_length(name);
+    const char *start = end;
+    while (start > name && strchr("0123456789.", start[-1]))
+        start--;
+    start += *start == '.' && start < end;
+    text_span number = {start, (size_t)(end - start)};
+    if (!text_to_number(number, seconds) || !text_to_time(number, seconds))
+        return false;
+    return (*seconds >= EARLIEST_NAMED_TIME && *seconds < LATEST_NAMED_TIME) ||
+           (start == name && memchr(start, '.', number.length));
+}
 
 int natural_compare(const char *a, const char *b) {
     const char *const digits = "0123456789";

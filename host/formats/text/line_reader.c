@@ -11,13 +11,17 @@ void line_reader_start(line_reader *reader, FILE *stream) {
 
 static bool refill(line_reader *reader) {
     unsigned char *buffer = reader->buffer;
-    size_t used = (size_t)(reader->cursor.end - (const char *)buffer);
+    size_t used = (size_t)(reader->cursor.at - (const char *)buffer);
     reader->filled -= used;
     memmove(buffer, buffer + used, reader->filled);
     reader->failed = reader->failed || reader->filled > LONGEST_LINE;
-    size_t got = reader->failed ? 0 : fread(buffer + reader->filled, 1, 2UL * LONGEST_LINE, reader->stream);
-    reader->failed = reader->failed || ferror(reader->stream);
-    reader->filled += text_narrow(reader->encoding, buffer + reader->filled, buffer + reader->filled, got);
+    if (reader->failed)
+        return false;
+    unsigned char *raw = buffer + reader->filled + (reader->encoding.is_wide ? LONGEST_LINE : 0);
+    size_t got = fread(raw, 1, 2UL * LONGEST_LINE, reader->stream);
+    reader->failed = ferror(reader->stream);
+    reader->filled += text_narrow(reader->encoding, buffer + reader->filled, raw, got);
+    reader->cursor.has_more = got > 0;
     size_t whole = reader->filled;
     /* A last CR waits, since an LF may follow it. */
     while (got && whole && buffer[whole - 1] != '\n' &&

@@ -4,10 +4,6 @@
 
 #include "host/formats/text/text.h"
 
-enum {
-    LONGEST_LINE = 32768
-};
-
 typedef struct {
     FILE *stream;
     text_encoding encoding;

@@ -5,13 +5,17 @@
 #include <time.h>
 
 enum {
-    MAX_ROW_FIELDS = 32
+    MAX_ROW_FIELDS = 32,
+    QUOTED_BYTES = 40
 };
 
+plb_status text_read_at_most(plb_context *context, const char *path, size_t limit, byte_array *text) {
+    TRY(file_read_all(context, path, limit, text));
+    return text_decode(context, text);
+}
+
 plb_status text_read(plb_context *context, const char *path, byte_array *text) {
-    TRY(file_read_all(context, path, MAX_SMALL_TEXT_BYTES, text));
-    text_decode(text);
-    return PLB_OK;
+    return text_read_at_most(context, path, MAX_SMALL_TEXT_BYTES, text);
 }
 
 text_encoding text_encoding_of(const unsigned char *bytes, size_t count) {
@@ -25,25 +29,68 @@ text_encoding text_encoding_of(const unsigned char *bytes, size_t count) {
     return (text_encoding){marked ? 2 : 0, little || big, big};
 }
 
+static size_t put_character(unsigned code, unsigned char *to) {
+    size_t length = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
+    for (size_t k = length - 1; k > 0; k--, code >>= 6)
+        to[k] = (unsigned char)(0x80 | (code & 0x3F));
+    to[0] = (unsigned char)(length == 1 ? code : 0xFF00U >> length | code);
+    return length;
+}
+
+size_t text_character_length(text_span text) {
+    static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000};
+    const unsigned char *bytes = (const unsigned char *)text.start;
+    if (bytes[0] < 0x80)
+        return 1;
+    size_t length = bytes[0] >= 0xF8   ? 0
+                    : bytes[0] >= 0xF0 ? 4
+                    : bytes[0] >= 0xE0 ? 3
+                    : bytes[0] >= 0xC0 ? 2
+                                       : 0;
+    unsigned code = bytes[0] & (0x7FU >> length);
+    for (size_t k = 1; k < length; k++) {
+        if (k == text.length || (bytes[k] & 0xC0) != 0x80)
+            return 0;
+        code = code << 6 | (bytes[k] & 0x3FU);
+    }
+    bool is_surrogate = code >= 0xD800 && code < 0xE000;
+    return code >= least[length] && code <= 0x10FFFF && !is_surrogate ? length : 0;
+}
+
+static unsigned wide_unit(text_encoding encoding, const unsigned char *at) {
+    return at[encoding.is_big_endian] | (unsigned)at[!encoding.is_big_endian] << 8;
+}
+
 size_t text_narrow(text_encoding encoding, unsigned char *to, const unsigned char *from, size_t count) {
     if (!encoding.is_wide) {
         if (to != from)
             memmove(to, from, count);
         return count;
     }
-    for (size_t n = 0; n < count / 2; n++) {
-        unsigned unit = from[2 * n + encoding.is_big_endian] | (unsigned)from[2 * n + !encoding.is_big_endian]
-                                                                   << 8;
-        to[n] = unit < 128 ? (unsigned char)unit : '?';
+    size_t made = 0;
+    for (size_t n = 0; n + 1 < count; n += 2) {
+        unsigned code = wide_unit(encoding, from + n);
+        if (code >> 10 == 0x36 && n + 3 < count && wide_unit(encoding, from + n + 2) >> 10 == 0x37) {
+            n += 2;
+            code = 0x10000 + ((code & 0x3FF) << 10 | (wide_unit(encoding, from + n) & 0x3FF));
+        }
+        made +=
+            put_character(code >> 11 == 0x1B ? 0xFFFD : code, to + made); /* half a pair is no character */
     }
-    return count / 2;
+    return made;
 }
 
-void text_decode(byte_array *text) {
+plb_status text_decode(plb_context *context, byte_array *text) {
     text_encoding encoding = text_encoding_of(text->items, text->count);
-    text->count = text_narrow(encoding, text->items, text->items + encoding.mark_bytes,
+    size_t room = encoding.is_wide ? text->count / 2 : 0;
+    if (!ARRAY_RESERVE(text, room + text->count + 1))
+        return FAIL_MEMORY(context);
+    if (room)
+        memmove(text->items + room, text->items, text->count);
+    text->count = text_narrow(encoding, text->items, text->items + room + encoding.mark_bytes,
                               text->count - encoding.mark_bytes);
     text->items[text->count] = 0;
+    return PLB_OK;
 }
 
 text_cursor text_cursor_over(const void *text, size_t bytes) {
@@ -58,7 +105,7 @@ static bool is_digit(char c) {
     return c >= '0' && c <= '9';
 }
 
-static text_span trimmed(const char *start, const char *end) {
+text_span text_trimmed(const char *start, const char *end) {
     while (start < end && is_blank(*start))
         start++;
     while (start < end && is_blank(end[-1]))
@@ -76,26 +123,69 @@ static bool is_spreadsheet_error(const char *text, size_t length) {
 }
 
 /* A spreadsheet saves an empty row as bare separators, and old programs end a file with Ctrl-Z. */
-static bool has_content(text_span line) {
+static bool has_content(text_span line, bool *is_comment) {
     for (size_t i = 0; i < line.length; i++)
-        if (!strchr(",; \t\"\x1A", line.start[i]) || !line.start[i])
-            return line.start[i] != '#' || is_spreadsheet_error(line.start + i, line.length - i);
+        if (!strchr(",; \t\"\x1A", line.start[i]) || !line.start[i]) {
+            *is_comment = line.start[i] == '#' && !is_spreadsheet_error(line.start + i, line.length - i);
+            return true;
+        }
+    return false;
+}
+
+static bool is_line_end(char c) {
+    return c == '\n' || c == '\r';
+}
+
+static bool parts_fields(char c) {
+    return c == ',' || c == ';' || c == '\t' || is_line_end(c);
+}
+
+/* The quote that closes the field which `open` opens; `end` if the text ends first, and NULL if it is no
+ * quoted field after all. */
+static const char *closing_quote(const char *open, const char *end) {
+    for (const char *at = open + 1; at < end && at - open < LONGEST_LINE / 2; at++) {
+        if (*at != '"')
+            continue;
+        if (at + 1 == end || parts_fields(at[1]))
+            return at;
+        if (*++at != '"')
+            return NULL;
+    }
+    return end - open < LONGEST_LINE / 2 ? end : NULL;
+}
+
+/* NULL if more text is needed to tell. */
+static const char *end_of_row(const text_cursor *cursor) {
+    const char *at = cursor->at;
+    for (; at < cursor->end && !is_line_end(*at); at++) {
+        if (*at != '"' || *cursor->at == '#' || (at > cursor->at && !parts_fields(at[-1])))
+            continue;
+        const char *close = closing_quote(at, cursor->end);
+        if (close == cursor->end && cursor->has_more)
+            return NULL;
+        at = close && close < cursor->end ? close : at;
+    }
+    return at;
+}
+
+bool text_next_line_or_comment(text_cursor *cursor, text_span *line, bool *is_comment) {
+    for (const char *end; cursor->at < cursor->end && (end = end_of_row(cursor));) {
+        *line = text_trimmed(cursor->at, end);
+        bool is_crlf = cursor->end - end >= 2 && end[0] == '\r' && end[1] == '\n';
+        cursor->at = end + (end < cursor->end) + is_crlf;
+        cursor->line++;
+        if (has_content(*line, is_comment))
+            return true;
+    }
     return false;
 }
 
 bool text_next_line(text_cursor *cursor, text_span *line) {
-    while (cursor->at < cursor->end) {
-        const char *end = cursor->at;
-        while (end < cursor->end && *end != '\n' && *end != '\r')
-            end++;
-        *line = trimmed(cursor->at, end);
-        bool is_crlf = cursor->end - end >= 2 && end[0] == '\r' && end[1] == '\n';
-        cursor->at = end + (end < cursor->end) + is_crlf;
-        cursor->line++;
-        if (has_content(*line))
-            return true;
-    }
-    return false;
+    bool is_comment = true;
+    while (is_comment)
+        if (!text_next_line_or_comment(cursor, line, &is_comment))
+            return false;
+    return true;
 }
 
 bool text_next_word(text_span *rest, text_span *word) {
@@ -119,15 +209,25 @@ static bool has_words_with_blanks(text_span line) {
     return false;
 }
 
-/* ' ' stands for runs of blanks. Commas are decimal only in a row of numbers that blanks part. */
-static char separator_of(text_span line) {
-    if (memchr(line.start, ';', line.length))
+static bool has_outside_quotes(text_span line, char wanted) {
+    if (!memchr(line.start, wanted, line.length))
+        return false;
+    bool is_quoted = false;
+    for (size_t i = 0; i < line.length; i++) {
+        is_quoted = is_quoted != (line.start[i] == '"');
+        if (line.start[i] == wanted && !is_quoted)
+            return true;
+    }
+    return false;
+}
+
+/* Commas are decimal only in a row of numbers that blanks part. */
+char text_separator(text_span line) {
+    if (has_outside_quotes(line, ';'))
         return ';';
-    if (!memchr(line.start, ',', line.length) && !memchr(line.start, '\t', line.length))
-        return ' ';
-    if (memchr(line.start, '\t', line.length) && has_words_with_blanks(line))
+    if (has_outside_quotes(line, '\t') && has_words_with_blanks(line))
         return '\t';
-    if (!memchr(line.start, ',', line.length))
+    if (!has_outside_quotes(line, ','))
         return ' ';
     size_t words = 0;
     for (text_span word; text_next_word(&line, &word); words++) {
@@ -140,12 +240,17 @@ static char separator_of(text_span line) {
 
 static text_span unquoted(text_span field) {
     if (field.length >= 2 && field.start[0] == '"' && field.start[field.length - 1] == '"')
-        return trimmed(field.start + 1, field.start + field.length - 1);
+        return text_trimmed(field.start + 1, field.start + field.length - 1);
     return field;
 }
 
 size_t text_split(text_span line, text_span *fields, size_t capacity) {
-    char separator = separator_of(line);
+    return text_split_at(line, ' ', fields, capacity);
+}
+
+size_t text_split_at(text_span line, char separator, text_span *fields, size_t capacity) {
+    if (!separator || separator == ' ' || !has_outside_quotes(line, separator))
+        separator = text_separator(line);
     size_t count = 0;
     if (separator == ' ') {
         for (text_span word; text_next_word(&line, &word); count++)
@@ -159,7 +264,7 @@ size_t text_split(text_span line, text_span *fields, size_t capacity) {
         const char *stop = start;
         for (bool quoted = false; stop < end && (quoted || *stop != separator); stop++)
             quoted = quoted != (*stop == '"');
-        text_span field = unquoted(trimmed(start, stop));
+        text_span field = unquoted(text_trimmed(start, stop));
         if (count < capacity)
             fields[count] = field;
         filled = field.length ? count + 1 : filled;
@@ -235,17 +340,6 @@ bool text_is_one_of(text_span word, const char *choices) {
     return false;
 }
 
-text_span text_column_name(text_span heading) {
-    const char *start = heading.start;
-    const char *end = start + heading.length;
-    while (start < end && (*start == '/' || *start == '%'))
-        start++;
-    const char *stop = start;
-    while (stop < end && *stop != '(' && *stop != '[')
-        stop++;
-    return trimmed(start, stop);
-}
-
 /* A run of exactly so many digits. */
 static bool take_digits(text_span *rest, size_t digits, int *value) {
     uint64_t number;
@@ -290,14 +384,33 @@ bool text_to_time(text_span word, double *seconds) {
     return true;
 }
 
+/* Bytes that are no UTF-8 are shown as Latin-1, as older programs mean them. */
 text_excerpt text_quote(text_span word) {
     text_excerpt excerpt = {{0}};
-    size_t shown = word.length < 40 ? word.length : 40;
-    for (size_t i = 0; i < shown; i++)
-        excerpt.text[i] = (char)(word.start[i] >= ' ' && word.start[i] <= '~' ? word.start[i] : '?');
-    if (shown < word.length)
-        memcpy(excerpt.text + shown, "...", 4);
+    unsigned char *next = (unsigned char *)excerpt.text;
+    size_t i = 0;
+    while (i < word.length && i < QUOTED_BYTES) {
+        const unsigned char *at = (const unsigned char *)word.start + i;
+        size_t length = text_character_length((text_span){word.start + i, word.length - i});
+        unsigned low = length == 2 && at[0] == 0xC2 ? at[1] : at[0];
+        if (low < ' ' || (low >= 0x7F && low < 0xA0))
+            *next++ = '?';
+        else if (length)
+            next = mempcpy(next, at, length);
+        else
+            next += put_character(at[0], next);
+        i += length ? length : 1;
+    }
+    if (i < word.length)
+        memcpy(next, "...", 4);
     return excerpt;
+}
+
+void warning_add(char *line, size_t capacity, const char *path, const char *format, va_list arguments) {
+    size_t used = strlen(line);
+    snprintf(line + used, capacity - used, "%s%s", used ? "" : path, used ? "; " : ": ");
+    used = strlen(line);
+    vsnprintf(line + used, capacity - used, format, arguments);
 }
 
 plb_status text_parse_numbers(plb_context *context, const char *path, size_t line_number, text_span line,

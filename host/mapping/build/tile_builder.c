@@ -47,10 +47,6 @@ void tile_workspace_destroy(tile_workspace *workspace) {
     free(workspace);
 }
 
-static int compare_doubles(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 /* The median of a sample, so that outliers cannot drag the tile's origin away. */
 static double middle_height(const voxel *voxels, size_t count) {
     double heights[63];

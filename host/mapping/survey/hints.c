@@ -19,10 +19,6 @@ static const double least_sigmas[HINT_KINDS][GROUPS] = {{0.03, 0.03, 0.1 * DEGRE
                                                         {0.05, 0.1, 10 * DEGREE, 5 * DEGREE}};
 static const double first_sigmas[GROUPS] = {2, 2, 2 * DEGREE, 5 * DEGREE};
 
-static int compare_doubles(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 static double median(double *values, size_t count) {
     qsort(values, count, sizeof *values, compare_doubles);
     return count ? values[count / 2] : 0;

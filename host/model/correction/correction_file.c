@@ -39,9 +39,8 @@ plb_status plb_depth_correction_read(plb_context *context, const char *path,
                                      plb_depth_correction *correction) {
     REQUIRE(context, context && path && is_sized(correction));
     byte_array text = {0};
-    plb_status status = file_read_all(context, path, MOST_CORRECTION_BYTES, &text);
+    plb_status status = text_read_at_most(context, path, MOST_CORRECTION_BYTES, &text);
     if (status == PLB_OK) {
-        text_decode(&text);
         cJSON *root = cJSON_ParseWithLength((const char *)text.items, text.count);
         status = take(context, path, root, correction);
         cJSON_Delete(root);

@@ -111,6 +111,17 @@ const char *plb_drive_warning(const plb_drive *drive) {
     return drive && drive->recording.warning[0] ? drive->recording.warning : NULL;
 }
 
+int plb_drive_mount(const plb_drive *drive, plb_pose *T_vehicle_sensor) {
+    if (!drive || !T_vehicle_sensor || !drive->recording.has_mount)
+        return 0;
+    *T_vehicle_sensor = drive->recording.mount;
+    return 1;
+}
+
+int plb_drive_has_fix_topic(const plb_drive *drive) {
+    return drive && drive->recording.fix_topics == 1;
+}
+
 /* Points' times count from the stamp, or are on its clock; on any other they tell nothing of the frame's. */
 static double middle_of_sweep(const plb_cloud *cloud, double stamp) {
     if (!cloud->view.times)

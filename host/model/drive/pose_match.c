@@ -139,6 +139,8 @@ plb_status plb_pose_file_match(plb_pose_file *file, const plb_drive *drive,
     /* A receiver's heights are poor, and often count from another datum than the map's. */
     bool is_rough = file->is_geographic && chosen.map;
     bool wants_ground = chosen.map && (file->is_geographic || file->lacks_heights);
+    if (file->lacks_heights && !chosen.map)
+        pose_file_warn(file, "it gives no heights, so all are 0");
     TRY(kitti_poses_to_lidar(file, drive->recording.path.text, chosen.frame));
     if (file->is_geographic)
         TRY(project(file, &chosen));
@@ -156,11 +158,4 @@ plb_status plb_pose_file_match(plb_pose_file *file, const plb_drive *drive,
         m[11] = isnan(ground) ? m[11] : ground + RECEIVER_HEIGHT;
     }
     return PLB_OK;
-}
-
-plb_status plb_pose_file_from_drive(const plb_drive *drive, plb_pose_file **file) {
-    REQUIRE(drive ? drive->context : NULL, drive && file);
-    const char *path = drive->recording.path.text;
-    return pose_file_create(drive->context, path, path_is_folder(path) ? NULL : &drive->recording.fixes,
-                            file);
 }

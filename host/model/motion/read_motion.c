@@ -1,27 +1,17 @@
 /* Fills a motion log from a file, or from the drive itself. */
-#include "host/formats/bags/bag.h"
+#include "host/formats/bags/motion_topics.h"
 #include "host/formats/dispatch/open_recording.h"
 #include "host/model/drive/drive.h"
 #include "host/model/motion/motion_log.h"
-
-/* Both kinds of sample begin with their time. */
-static int compare_times(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static bool is_bag(container_kind kind) {
-    return kind == CONTAINER_BAG || kind == CONTAINER_MCAP;
-}
 
 /* `source` gets the path, and later any message. */
 static plb_status find_source(const plb_drive *drive, const char *path, const char *topic,
                               scan_recording *source, container_kind *kind) {
     *kind = CONTAINER_UNKNOWN;
     TRY(path_format(&source->errors, &source->path, "%s", path ? path : drive->recording.path.text));
-    if (!path_is_folder(source->path.text))
-        TRY(container_of(&source->errors, source->path.text, kind));
-    if (topic && !is_bag(*kind))
-        return RECORDING_REFUSE(source, "is no ROS 1 bag or MCAP file, so it has no topic '%s'", topic);
+    TRY(container_of(&source->errors, source->path.text, kind));
+    if (topic && *kind != CONTAINER_BAG)
+        return RECORDING_REFUSE(source, "is no bag, so it has no topic '%s'", topic);
     return PLB_OK;
 }
 
@@ -38,8 +28,14 @@ static plb_status read_imu(const plb_drive *drive, const char *path, const char 
     container_kind kind;
     TRY(find_source(drive, path, topic, source, &kind));
     *imu = &source->imu;
-    if (is_bag(kind))
-        return bag_read_imu(source, kind == CONTAINER_MCAP, topic, &source->imu);
+    if (kind == CONTAINER_BAG) {
+        TRY(bag_read_imu(&source->errors,
+                         (topic_request){source->path.text, topic, drive ? drive->recording.frame : ""},
+                         &source->imu));
+        *imu =
+            path || source->imu.samples.count ? *imu : &drive->recording.imu; /* from an Ouster's packets */
+        return PLB_OK;
+    }
     if (path_is_folder(source->path.text))
         return read_oxts(source);
     if (!path)
@@ -57,7 +53,7 @@ static plb_status add_imu(plb_motion_log *log, const imu_readings *imu, scan_rec
     if (!ARRAY_RESIZE(&source->imu.samples, count))
         return FAIL_MEMORY(&source->errors);
     plb_imu_sample *samples = memmove(source->imu.samples.items, imu->samples.items, count * sizeof *samples);
-    qsort(samples, count, sizeof *samples, compare_times);
+    qsort(samples, count, sizeof *samples, compare_doubles);
     plb_status status = plb_motion_log_add_imu(log, samples, count);
     if (status != PLB_OK)
         return FAIL(&source->errors, status == PLB_ERROR_ARGUMENT ? PLB_ERROR_FORMAT : status, "%s: %s",
@@ -106,17 +102,26 @@ static plb_status take_poses(const plb_pose_file *file, const plb_drive *drive, 
                          : RECORDING_REFUSE(source, "%s", "has no headings, which wheel odometry needs");
 }
 
-static plb_status read_wheels(const plb_drive *drive, const char *path, const char *topic,
-                              scan_recording *source, wheel_array *wheels) {
+static plb_status read_wheels(plb_motion_log *log, const plb_drive *drive, const char *path,
+                              const char *topic, scan_recording *source, wheel_array *wheels) {
     container_kind kind;
     TRY(find_source(drive, path, topic, source, &kind));
-    if (is_bag(kind))
-        return bag_read_odometry(source, kind == CONTAINER_MCAP, topic, wheels);
-    if (!path)
+    if (!path && kind != CONTAINER_BAG)
         return RECORDING_REFUSE(source, "%s", "has no wheel odometry of its own; only a bag can");
     plb_pose_file *file;
-    TRY(plb_pose_file_read(&source->errors, path, &file));
+    if (kind == CONTAINER_BAG) {
+        TRY(pose_file_create(&source->errors, source->path.text, &file));
+        TRY(pose_file_keep_if(
+            bag_read_poses(file,
+                           (topic_request){source->path.text, topic, drive ? drive->recording.frame : ""},
+                           POSES_OF_WHEELS),
+            &file));
+    } else {
+        TRY(plb_pose_file_read(&source->errors, path, &file));
+    }
     plb_status status = take_poses(file, drive, source, wheels);
+    if (status == PLB_OK && file->has_mount)
+        status = plb_motion_log_set_wheel_mount(log, &file->mount);
     plb_pose_file_destroy(file);
     return status;
 }
@@ -126,9 +131,9 @@ plb_status plb_motion_log_read_wheels(plb_motion_log *log, const plb_drive *driv
     REQUIRE(log ? log->context : NULL, log && (drive || path));
     scan_recording source = {0};
     wheel_array wheels = {0};
-    plb_status status = read_wheels(drive, path, topic, &source, &wheels);
+    plb_status status = read_wheels(log, drive, path, topic, &source, &wheels);
     if (status == PLB_OK && wheels.count) {
-        qsort(wheels.items, wheels.count, sizeof *wheels.items, compare_times);
+        qsort(wheels.items, wheels.count, sizeof *wheels.items, compare_doubles);
         if ((status = plb_motion_log_add_wheels(log, wheels.items, wheels.count)) != PLB_OK)
             status = FAIL(&source.errors, status == PLB_ERROR_ARGUMENT ? PLB_ERROR_FORMAT : status, "%s: %s",
                           source.path.text, log->context->message);

@@ -2,6 +2,7 @@
 #include "host/core/plain_locale.h"
 #include "host/core/pose_math.h"
 #include "host/formats/cameras/camera.h"
+#include "host/formats/text/columns.h"
 #include "host/perceive/objects/boxes.h"
 
 enum {
@@ -84,7 +85,7 @@ static plb_status parse_boxes(box_reader *reader, plb_object *objects, size_t *c
         text_span fields[KITTI_FIELDS + 1];
         size_t field_count = text_split(line, fields, COUNT_OF(fields));
         if ((field_count && text_equals(fields[0], "DontCare")) ||
-            (is_first && field_count == ROW_FIELDS && text_equals(text_column_name(fields[0]), "x")))
+            (is_first && field_count == ROW_FIELDS && text_equals(column_parse(fields[0]).name, "x")))
             continue;
         if (*count == PLB_MAX_BOXES)
             return FAIL(reader->context, PLB_ERROR_LIMIT, "%s: has more than the limit of %d boxes",
@@ -102,9 +103,8 @@ plb_status plb_objects_read(plb_context *context, const char *path, const plb_ca
     plb_camera ours;
     TRY(camera_accept(context, "the camera", camera, &ours));
     byte_array text = {0};
-    plb_status status = file_read_all(context, path, MOST_BOX_FILE_BYTES, &text);
+    plb_status status = text_read_at_most(context, path, MOST_BOX_FILE_BYTES, &text);
     if (status == PLB_OK) {
-        text_decode(&text);
         status = parse_boxes(&(box_reader){context, path, &ours, text_cursor_over(text.items, text.count)},
                              objects, count);
     }

@@ -1,16 +1,38 @@
-/* sensor_msgs/PointCloud2. */
-#include "host/formats/bags/bag.h"
-#include "host/formats/bags/message_reader.h"
+/* sensor_msgs/PointCloud2, and Livox's CustomMsg. */
+#include "host/formats/bags/scan_topic.h"
 #include "host/formats/clouds/table.h"
 
-double point_cloud_stamp(byte_reader message, bool is_cdr) {
-    return take_header(&(message_reader){0}, message, is_cdr);
+enum {
+    LIVOX_POINT_BYTES = 19
+};
+
+plb_status livox_cloud_parse(plb_cloud *cloud, const char *name, message_reader reader) {
+    take_header(&reader);
+    take_doubles(&reader, &(double){0}, 1); /* the first point's time, which the stamp is too */
+    take_u32(&reader);                      /* the count, which the array repeats */
+    bytes_take(&reader.bytes, 4);           /* the sensor's number, and spare bytes */
+    uint64_t count = take_u32(&reader);
+    const table_layout layout = {.roles = {{'F', 4, 4},
+                                           {'F', 4, 8},
+                                           {'F', 4, 12},
+                                           {'U', 1, 16},
+                                           [ROLE_RING] = {'U', 1, 18},
+                                           [ROLE_TIME] = {'U', 4, 0}},
+                                 .record_bytes = LIVOX_POINT_BYTES + reader.is_cdr,
+                                 .is_big_endian = reader.is_big_endian};
+    if (count > PLB_MAX_SCAN_POINTS)
+        return FAIL(cloud->context, PLB_ERROR_LIMIT, "%s: has more than the limit of %d points", name,
+                    PLB_MAX_SCAN_POINTS);
+    if (reader.bytes.failed ||
+        (count && reader.bytes.left < (count - 1) * layout.record_bytes + LIVOX_POINT_BYTES))
+        return CLOUD_REFUSE(cloud, name, "%s", "the message is cut short");
+    TRY(table_read_bytes(cloud, name, reader.bytes.at, count, &layout));
+    return cloud_settle_times(cloud);
 }
 
-plb_status point_cloud_parse(plb_cloud *cloud, const char *name, byte_reader message, bool is_cdr) {
+plb_status point_cloud_parse(plb_cloud *cloud, const char *name, message_reader reader) {
     static const size_t sizes[] = {1, 1, 2, 2, 4, 4, 4, 8};
-    message_reader reader;
-    take_header(&reader, message, is_cdr);
+    take_header(&reader);
     uint64_t height = take_u32(&reader);
     uint64_t width = take_u32(&reader);
     uint64_t fields = take_u32(&reader);
