@@ -108,7 +108,7 @@ TEST(a_cut_or_leaky_capture_gives_its_frames_and_a_warning) {
     ASSERT_EXIT(result, 0, "packets are missing in 1 places");
     ck_assert_double_eq(json_number(json_line(result.out, 0), "frames"), 14);
     ASSERT_EXIT(PLUMBLINE("info", write_bytes("bare.pcap", capture, HEADER)), 1,
-                "bare.pcap: has no Velodyne, Ouster or Livox packets");
+                "bare.pcap: has no Velodyne, Ouster, Hesai or Livox packets");
 }
 
 /* Level ground, 57 m up. */

@@ -51,6 +51,97 @@ TEST(point_times_may_be_absolute_relative_negative_or_in_any_unit) {
     ck_assert_ptr_null(plb_cloud_points(test_cloud())->times);
 }
 
+static void assert_only_point(const char *text, double x, double y, double z) {
+    ASSERT_OK(plb_cloud_read(test_cloud(), write_text("one.csv", text)));
+    ck_assert_uint_eq(plb_cloud_points(test_cloud())->count, 1);
+    assert_point(0, x, y, z, 1e-9);
+}
+
+TEST(a_text_cloud_follows_its_names_and_units_wherever_they_stand) {
+    assert_only_point(
+        "# frame 0\n# TIMESTAMP (ns), RANGE (mm), X1 (m), Y1 (m), Z1 (m)\n464523026400,7,1,2,3\n", 1, 2, 3);
+    assert_only_point("Z [cm];x_mm;y\n300;1000;2\n", 1, 2, 3);
+    assert_only_point("x,y,z\nft,ft,in\n10,20,100\n", 3.048, 6.096, 2.54);
+    assert_only_point("# z [mm] y [mm] x [mm]\n3000 2000 1000\n", 1, 2, 3);
+    assert_only_point("# saved by us\n1 2 3\n", 1, 2, 3);
+    assert_only_point("note,x,y,z\na;b\tc,1,2,3\n", 1, 2, 3);
+    assert_only_point("x,note,y,z\r\n1,\"two\r\nlines, \"\"quoted\"\"\",2,3\r\n", 1, 2, 3);
+    const char *const refused[][2] = {{"x (furlong),y,z\n1,2,3\n", "'furlong'"},
+                                      {"# time, range, azimuth\n1,2,3\n", "--columns"},
+                                      {"1700000000.5,1,2,3\n", "--columns"},
+                                      {"x,y,z\n1,2,h\xC3\xA1rom\n", "'h\xC3\xA1rom'"},
+                                      {"x,y,z\n1,2,h\xE1rom\n", "'h\xC3\xA1rom'"}};
+    for (size_t n = 0; n < COUNT_OF(refused); n++)
+        ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("bad.csv", refused[n][0])), PLB_ERROR_FORMAT,
+                     refused[n][1]);
+    const char wide[] = "\xFF\xFE"
+                        "1\0 \0"
+                        "2\0 \0\xAC\x20\x3D\xD8\x00\xDE\n\0";
+    ASSERT_FAILS(plb_cloud_read(test_cloud(), write_bytes("wide.xyz", wide, sizeof wide - 1)),
+                 PLB_ERROR_FORMAT, "'\xE2\x82\xAC\xF0\x9F\x98\x80'");
+}
+
+TEST(a_bin_of_other_floats_than_kittis_is_refused_until_they_are_named) {
+    enum {
+        POINTS = 840
+    };
+    random_stream random = {31};
+    float *values = TEST_ARRAY(float, 7 * POINTS);
+    for (int floats = 3; floats <= 7; floats++) {
+        for (int i = 0; i < POINTS; i++)
+            for (int k = 0; k < floats; k++)
+                values[i * floats + k] = (float)(k < 2    ? 9 * sin(0.02 * i + k)
+                                                 : k == 2 ? -1.7
+                                                          : k) +
+                                         (float)random_normal(&random, 0.05);
+        const char *path = write_bytes("floats.bin", values, sizeof(float) * POINTS * (size_t)floats);
+        ASSERT_FAILS(plb_cloud_read(test_cloud(), path), floats == 4 ? PLB_OK : PLB_ERROR_FORMAT,
+                     floats == 4 ? "" : test_format("seems to have %d floats", floats));
+        plb_drive *drive;
+        plb_drive_options options = {.size = sizeof options,
+                                     .columns = test_format("x,y,z%.*s", 2 * (floats - 3), ",_,_,_,_")};
+        ASSERT_OK(plb_drive_open(test_context(), path, &options, &drive));
+        ASSERT_OK(plb_drive_next(drive, test_cloud(), NULL));
+        const float *last = values + (ptrdiff_t)(POINTS - 1) * floats;
+        assert_point(POINTS - 1, last[0], last[1], last[2], 1e-9);
+        plb_drive_close(drive);
+    }
+}
+
+TEST(a_stray_time_spoils_no_sweep_and_points_past_a_headers_count_are_no_secret) {
+    char *text = TEST_ARRAY(char, 8000);
+    char *next = stpcpy(text, "x,y,z,t\n");
+    for (int i = 0; i <= 200; i++)
+        next += snprintf(next, 32, "1,2,3,%u\n", i == 77 ? 4287967296U : 500000U * (unsigned)i);
+    ASSERT_OK(plb_cloud_read(test_cloud(), write_text("stray.csv", text)));
+    ck_assert_float_eq_tol(plb_cloud_points(test_cloud())->times[0], -0.05F, 1e-6F);
+    ck_assert_float_eq_tol(plb_cloud_points(test_cloud())->times[200], 0.05F, 1e-6F);
+    const char *header = "ply\nformat %s 1.0\nelement vertex 1\nproperty uchar x\nproperty uchar y\nproperty "
+                         "uchar z\nend_header\n%s";
+    for (int is_text = 0; is_text < 2; is_text++)
+        ASSERT_FAILS(plb_cloud_read(test_cloud(),
+                                    write_text("more.ply",
+                                               test_format(header, is_text ? "ascii" : "binary_little_endian",
+                                                           is_text ? "1 2 3\n4 5 6\n" : "abcdef"))),
+                     PLB_ERROR_FORMAT, "the header's 1");
+}
+
+TEST(files_that_are_named_by_time_are_in_its_order_and_have_it) {
+    const char *const names[] = {"1700000000.85", "1700000000.9", "1700000001.05", "1700000001.1"};
+    scratch_folder("timed");
+    for (size_t n = 0; n < COUNT_OF(names); n++)
+        write_text(test_format("timed/%s.xyz", names[n]), "1 2 3\n");
+    plb_drive *drive;
+    ASSERT_OK(plb_drive_open(test_context(), scratch_path("timed"), NULL, &drive));
+    for (size_t n = 0; n < COUNT_OF(names); n++) {
+        plb_frame frame = {.size = sizeof frame};
+        ASSERT_OK(plb_drive_next(drive, test_cloud(), &frame));
+        ck_assert_str_eq(frame.name, names[n]);
+        ck_assert_double_eq_tol(frame.stamp, strtod(names[n], NULL), 1e-6);
+    }
+    plb_drive_close(drive);
+}
+
 TEST(every_written_format_reads_back_with_what_it_can_hold) {
     const char *source = write_text(
         "source.csv",
@@ -79,10 +170,11 @@ TEST(every_written_format_reads_back_with_what_it_can_hold) {
     ck_assert(!path_exists(scratch_path("coarse.bin")));
 }
 
-TEST(laz_and_huge_headers_are_refused_with_advice) {
-    unsigned char header[227] = {'L', 'A', 'S', 'F', [24] = 1, 2, [104] = 0x83};
-    ASSERT_FAILS(plb_cloud_read(test_cloud(), write_bytes("packed.laz", header, sizeof header)),
-                 PLB_ERROR_FORMAT, "laszip");
+TEST(e57_and_huge_headers_are_refused_with_advice) {
+    ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("station.e57", "ASTM-E57")), PLB_ERROR_FORMAT,
+                 "pdal translate");
+    ASSERT_FAILS(plb_cloud_read(test_cloud(), write_text("station.PTX", "10\n10\n")), PLB_ERROR_FORMAT,
+                 "pdal translate");
     ASSERT_FAILS(
         plb_cloud_read(test_cloud(),
                        write_text("huge.ply",

@@ -64,7 +64,7 @@ TEST(a_bad_imu_table_is_refused_by_its_cause) {
         {"", "imu.csv: "},
         {"t,wx,wy,wz,ax,ay,az\n", "imu.csv: has no IMU readings"},
         {"t,wx,wy,wz,ax,ay\n0,0,0,0,0,0\n", "imu.csv: has no column 'az'"},
-        {"t,wx [rpm],wy,wz,ax,ay,az\n", "the unit of 'wx [rpm]' is not known"},
+        {"t,wx [rpm],wy,wz,ax,ay,az\n", "the unit 'rpm' of the column 'wx' is not known"},
         {"0,0,0,0,0,0,9\n1,0,0,0,0,9\n", "imu.csv: line 2 has 6 values"},
         {"0,0,0,0,0,0,9\n1,0,nan,0,0,0,9\n", "imu.csv: line 2: 'nan' is not a finite number"},
         {"2,0,0,0,0,0,9\n1,0,0,0,0,0,9\n", "imu.csv: line 2: the time goes back"}};

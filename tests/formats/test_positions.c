@@ -1,3 +1,4 @@
+#include "host/formats/positions/pose_file.h"
 #include "tests/support/towns.h"
 
 /* Two scans, half a second apart, from 2024-05-31 14:30:00 UTC. */
@@ -64,6 +65,34 @@ TEST(nmea_and_csv_positions_are_projected_and_turned_to_grid_north) {
         PLB_ERROR_FORMAT, "--crs");
     plb_pose_file_destroy(file);
     plb_drive_close(drive);
+}
+
+TEST(no_wrong_date_or_time_moves_another_fix_and_rmc_gets_the_height_around_it) {
+    for (int wrong = 0; wrong < 12; wrong++) {
+        const char *text = "";
+        for (int n = 0; n < 6; n++) {
+            text =
+                test_format("%s%s", text,
+                            sentence(test_format("GPRMC,%d300%d.00,A,4730.0000,N,01903.0000,E,10,90,%d0524,,",
+                                                 wrong == 6 + n && n % 5 ? 19 : 14, n,
+                                                 wrong == n ? 10 + 20 * (n % 2) : 31)));
+            if (n % 4 == 0)
+                text = test_format(
+                    "%s%s", text,
+                    sentence(test_format("GPGGA,14300%d.00,4730.0000,N,01903.0000,E,1,08,1.0,%d,M,40,M,,", n,
+                                         110 + n)));
+        }
+        plb_pose_file *file;
+        ASSERT_OK(plb_pose_file_read(test_context(), write_text("wrong.nmea", text), &file));
+        ck_assert_uint_ge(file->fixes.count, wrong < 6 ? 6 : 5);
+        for (const timed_fix *entry = file->fixes.items; entry < file->fixes.items + file->fixes.count;
+             entry++) {
+            double second = entry->time - 1717165800;
+            ck_assert_msg(second >= 0 && second <= 5, "case %d is %.0f s off", wrong, second);
+            ck_assert_double_eq_tol(entry->fix.pose.m[11], 110 + fmin(second, 4), 1e-6);
+        }
+        plb_pose_file_destroy(file);
+    }
 }
 
 TEST(kitti_raw_has_its_own_times_positions_and_mount) {

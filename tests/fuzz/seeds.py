@@ -4,6 +4,7 @@ import json
 import struct
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ from PIL import Image
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "peers"))
 import test_bags as bags
 import test_captures as captures
+import test_las_units as las
+import test_ros2 as ros2
+import test_sensors as sensors
 
 out = Path(sys.argv[1]).resolve()
 
@@ -36,6 +40,20 @@ place("input.ply", "text").write_text(
 )
 for kind, compression in bags.FORMS:
     bags.write(place("input.bags", f"{kind}-{compression}"), kind, compression)
+las.write(place("input.las", "feet"), 1, keys=[(1024, 1), (3072, 2263), (4099, 9002)], count=3)
+place("input.bin", "kitti").write_bytes(np.arange(160, dtype="f4").tobytes())
+for form in ros2.FORMS:
+    posed = ros2.posed_bag(form)
+    posed.messages = [message for message in posed.messages[:7] if message[0] != "/points"]
+    posed.cloud(0, [[1, 2, 3]])
+    posed.fix(0, 47.5, 19.05)
+    packets = ros2.packet_bag(form, "hesai", list(sensors.hesai_packets(2)))
+    for name, bag in ("posed", posed), ("packets", packets):
+        with tempfile.TemporaryDirectory() as folder:
+            path = bag.write(Path(folder) / "bag")
+            data = (next(path.glob(f"*.{form}")) if path.is_dir() else path).read_bytes()
+        place("input.db3" if form == "db3" else "input.bags", f"{name}-{form}").write_bytes(data)
+        place("input.zstd", f"{name}-{form}").write_bytes(ros2.zstandard.compress(data))
 
 rmc = b"$GPRMC,220243,A,3708.5809,N,12139.7813,W,028.8,158.3,111212,013.8,E,D*03\r\n"
 gga = b"$GNGGA,103607.00,5327.03942,N,00214.42462,W,1,06,5.88,56.0,M,48.5,M,,*64\r\n"
@@ -43,7 +61,11 @@ velodyne = [*captures.velodyne_packets("VLP-16", count=3), (1.1, (bytes(206) + r
 column = b"".join(struct.pack("<QHH", 1000 * n, n, 1) + struct.pack("<I", 500) * 32 for n in range(16))
 ouster = [(1, b"\1" + bytes(31) + column + bytes(32))]
 livox = [(n, captures.livox_packet(kind, n)) for n, kind in enumerate([2, 5, 8])]
-for name, packets in ("velodyne", velodyne), ("ouster", ouster), ("livox", livox):
+hesai, mid_360 = list(sensors.hesai_packets(3)), list(sensors.mid_360_packets(2, 3))
+place("input.capture", "lvx2").write_bytes(sensors.lvx2(mid_360, (1, 2, 3, 4, 5, 6)))
+place("hesai.calibration", "csv").write_text("".join(f"{n + 1},{n},0\n" for n in range(32)))
+makes = {"velodyne": velodyne, "ouster": ouster, "livox": livox, "hesai": hesai, "mid-360": mid_360}
+for name, packets in {**makes, "vls-128": list(sensors.vls_128_packets(False, 3))}.items():
     captures.write_capture(place("input.capture", name), packets)
     captures.write_capture(place(".", f"{name}.pcap"), packets)
 captures.write_capture(
@@ -68,6 +90,7 @@ others = {
     "kitti": "1 0 0 0 0 1 0 0 0 0 1 0\n",
     "tum": "# t\n1 2 3 4 0 0 0 1\n",
     "csv": "time,lat,lon,heading\n2024-05-31T14:30:00.5+02:00,47,19,90\n",
+    "units": "# t,x,y,z,pitch,yaw\n# ms,ft,ft,m,-,-\n0,0,0,0,1,1.5\n9,0,9,0,1,1.6\n",
     "imu": "t [ms],wx,wy,wz,ax [g],ay,az\n0,0,0,0,0,0,9.8\n5,0,0,1,0,0,9.8\n",
     "classes": "40 ground\n1 2 3 drop\n",
 }

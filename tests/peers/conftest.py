@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 def run(*words, status=0):
     command = os.environ.get("PLUMBLINE", ROOT / "build/plumbline")
     done = subprocess.run([command, *map(str, words)], capture_output=True, text=True, errors="replace")
-    assert done.returncode == status, done.stderr
+    assert status in (None, done.returncode), done.stderr
     return done
 
 
@@ -34,6 +34,23 @@ def frames_of(tmp_path_factory):
         return clouds, np.loadtxt(out / "times.txt", ndmin=1), done.stderr
 
     return convert
+
+
+@pytest.fixture
+def survives_damage():
+    """Whatever bytes are changed, the command must end with 0, or with 1 and the file's name."""
+
+    def check(path, trials=12):
+        whole, rng = np.frombuffer(path.read_bytes(), "u1"), np.random.default_rng(5)
+        for trial in range(trials):
+            damaged = whole.copy()
+            damaged[(rng.random(1 + trial % 6) ** 2 * len(whole)).astype(int)] = rng.integers(256)
+            path.write_bytes(damaged[: len(whole) if trial % 4 else rng.integers(len(whole))].tobytes())
+            done = run("info", path, status=None)
+            assert done.returncode == 0 or (done.returncode == 1 and path.name in done.stderr), done.stderr
+            assert "Sanitizer" not in done.stderr and "runtime error" not in done.stderr
+
+    return check
 
 
 @pytest.fixture

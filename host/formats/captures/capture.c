@@ -198,8 +198,8 @@ static double choose_start(scan_recording *recording, const capture_source *capt
     if (fabs(own - recorded) < 1 ||
         !(recording->is_bag || (capture->decoder->may_have_factory_date && recorded > own)))
         return own;
-    recording_warn(recording, "the sensor's clock is %.0f s from the recorder's, whose times are used",
-                   own - recorded);
+    recording_warn(recording, "the sensor's clock is %.0f s %s the recorder's, whose times are used",
+                   fabs(own - recorded), own > recorded ? "ahead of" : "behind");
     return recorded;
 }
 

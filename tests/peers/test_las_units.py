@@ -1,0 +1,95 @@
+"""LAS files in feet, and LAZ, as laspy writes them."""
+
+import json
+import struct
+
+import laspy
+import numpy as np
+import pyproj
+import pytest
+from pypcd4 import PointCloud
+from test_captures import xyz
+
+FOOT, US_FOOT = 0.3048, 1200 / 3937
+POINTS = np.random.default_rng(6).uniform(0, 30, (60000, 3)).round(3) + np.array([987000, 210000, 100])
+
+
+def write(path, point_format=6, crs=None, keys=(), count=500):
+    header = laspy.LasHeader(point_format=point_format, version="1.4" if point_format > 3 else "1.2")
+    header.scales, header.offsets = [0.001] * 3, POINTS.min(0)
+    header.add_extra_dim(laspy.ExtraBytesParams("label", "u2"))
+    if crs:
+        header.add_crs(pyproj.CRS(crs))
+    if keys:
+        data = struct.pack("<4H", 1, 1, 0, len(keys)) + b"".join(
+            struct.pack("<4H", k, 0, 1, v) for k, v in keys
+        )
+        header.vlrs.append(laspy.VLR("LASF_Projection", 34735, record_data=data))
+    las = laspy.LasData(header)
+    las.xyz = POINTS[:count]
+    las.classification = np.arange(count) % (200 if point_format > 5 else 32)
+    las.withheld, las.intensity, las.label = (
+        np.arange(count) % 7 == 0,
+        np.arange(count),
+        np.arange(count) % 99,
+    )
+    if "red" in las.point_format.dimension_names:
+        las.green = np.arange(count) % 256 * 257
+    las.write(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    "crs,keys,across,up",
+    [
+        ("EPSG:2263", (), US_FOOT, US_FOOT),
+        ("EPSG:2263+5703", (), US_FOOT, 1),
+        ("EPSG:32618+6360", (), 1, US_FOOT),
+        (None, [(1024, 1), (3072, 2263)], US_FOOT, US_FOOT),
+        (None, [(1024, 1), (3072, 2263), (3076, 9001)], 1, 1),
+        (None, [(1024, 1), (3072, 32618), (3076, 9002), (4099, 9001)], FOOT, 1),
+        (None, [(1024, 1), (3072, 32618), (4096, 6360)], 1, US_FOOT),
+        (None, [(1024, 1), (3072, 32767), (3076, 9003), (4099, 9002)], US_FOOT, FOOT),
+    ],
+)
+def test_feet_become_metres_and_so_does_the_projection(plumbline, tmp_path, crs, keys, across, up):
+    path = write(tmp_path / "a.las", 6 if crs else 1, crs, keys)
+    np.testing.assert_allclose(
+        json.loads(plumbline("info", path, "--json").stdout)["mean"], POINTS[:500].mean(0), atol=1e-3, rtol=0
+    )
+    done = plumbline("convert", path, tmp_path / "b.las")
+    assert ("converted to metres" in done.stderr) == (across != 1 or up != 1)
+    converted = laspy.read(tmp_path / "b.las")
+    np.testing.assert_allclose(converted.xyz, POINTS[:500] * [across, across, up], atol=2e-3, rtol=0)
+    if crs:
+        before = pyproj.Transformer.from_crs(crs.split("+")[0], 4326).transform(*POINTS[0, :2])
+        after = pyproj.Transformer.from_crs(converted.header.parse_crs(), 4326).transform(
+            *converted.xyz[0, :2]
+        )
+        np.testing.assert_allclose(after, before, atol=1e-7, rtol=0)
+
+
+def test_points_beyond_the_headers_count_are_no_secret(plumbline, tmp_path):
+    data = bytearray(write(tmp_path / "a.las", 1).read_bytes())
+    data[107:111] = struct.pack("<I", 100)
+    (tmp_path / "a.las").write_bytes(data)
+    assert "follow the header's 100 points" in plumbline("info", tmp_path / "a.las", status=1).stderr
+
+
+@pytest.mark.parametrize("point_format", [0, 3, 6, 7, 8])
+def test_laz_gives_what_las_does(plumbline, tmp_path, point_format):
+    clouds = []
+    for ending in "las", "laz":
+        plumbline(
+            "convert", write(tmp_path / f"a.{ending}", point_format, count=len(POINTS)), tmp_path / "a.pcd"
+        )
+        clouds.append(PointCloud.from_path(tmp_path / "a.pcd").pc_data)
+    assert clouds[0].tobytes() == clouds[1].tobytes()
+    np.testing.assert_allclose(xyz(clouds[1]), POINTS, atol=1e-3, rtol=0)
+
+
+def test_damaged_laz_is_read_or_refused(plumbline, survives_damage, tmp_path):
+    path = write(tmp_path / "a.laz")
+    (tmp_path / "cut.laz").write_bytes(path.read_bytes()[:-2000])
+    assert "cut short" in plumbline("info", tmp_path / "cut.laz", status=1).stderr
+    survives_damage(path)
