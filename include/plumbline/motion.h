@@ -44,6 +44,9 @@ PLB_API plb_status plb_motion_log_read_imu(plb_motion_log *log, const plb_drive 
 PLB_API plb_status plb_motion_log_read_wheels(plb_motion_log *log, const plb_drive *drive, const char *path,
                                               const char *topic);
 
+/* What was chosen or left out in reading the wheels' file, or NULL. The log owns it. */
+PLB_API const char *plb_motion_log_warning(const plb_motion_log *log);
+
 /* The log owns the samples, until it is next changed. */
 PLB_API const plb_imu_sample *plb_motion_log_imu(const plb_motion_log *log, size_t *count);
 PLB_API const plb_wheel_sample *plb_motion_log_wheels(const plb_motion_log *log, size_t *count);

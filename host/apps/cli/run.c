@@ -78,6 +78,7 @@ static bool run(session *s, run_call *call, char **operands) {
         STEP(plb_pose_file_match(
             call->truth, s->drive,
             &(plb_match_options){.size = sizeof(plb_match_options), .crs = plb_map_crs(s->map)}));
+        session_warn_if(s, plb_pose_file_warning(call->truth));
     }
 
     plb_job job = {.size = sizeof job, .on_earlier_frame = count_earlier_frame, .user = call};

@@ -126,6 +126,9 @@ bool session_open_map(session *s, const char *path);
 __attribute__((format(printf, 2, 3))) bool session_fail(session *s, const char *format, ...);
 __attribute__((format(printf, 2, 3))) void session_warn(session *s, const char *format, ...);
 
+/* With the library's own text, which may be NULL. */
+void session_warn_if(session *s, const char *warning);
+
 /* Prints a line on the standard error, in place of any progress bar. */
 void session_print_message(session *s, const char *prefix, const char *message);
 void session_clear_progress(session *s);

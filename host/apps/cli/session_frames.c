@@ -22,8 +22,7 @@ bool session_open_drive(session *s, const char *path) {
     s->reading.port = (int)s->port;
     STEP(plb_drive_open(s->context, path, &s->reading, &s->drive));
     s->end = plb_drive_length(s->drive);
-    if (plb_drive_warning(s->drive))
-        session_warn(s, "%s", plb_drive_warning(s->drive));
+    session_warn_if(s, plb_drive_warning(s->drive));
     return true;
 }
 

@@ -72,3 +72,8 @@ void session_print_end(const session *s, const char *report_folder) {
 void print_json_triple(const char *name, const double values[3]) {
     printf(",\"%s\":[%.17g,%.17g,%.17g]", name, values[0], values[1], values[2]);
 }
+
+void session_warn_if(session *s, const char *warning) {
+    if (warning)
+        session_warn(s, "%s", warning);
+}

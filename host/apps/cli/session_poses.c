@@ -10,8 +10,7 @@ static bool read_first_fix(session *s, const char *path, plb_fix *fix) {
     plb_pose_file *file = NULL;
     bool was_read =
         plb_pose_file_read(s->context, path, &file) == PLB_OK && plb_pose_file_get(file, 0, fix) == PLB_OK;
-    if (was_read && plb_pose_file_warning(file))
-        session_warn(s, "%s", plb_pose_file_warning(file));
+    session_warn_if(s, plb_pose_file_warning(file));
     plb_pose_file_destroy(file);
     return was_read;
 }
@@ -94,9 +93,11 @@ bool session_open_motion(session *s) {
         return true;
     STEP(plb_motion_log_create(s->context, &s->motion));
     plb_pose mount;
-    return read_motion(s, s->imu_path, s->imu_topic, plb_motion_log_read_imu) &&
-           read_motion(s, s->wheel_path, s->wheel_topic, plb_motion_log_read_wheels) &&
-           (!s->imu_mount || (read_mount(s, "--imu-mount", s->imu_mount, &mount) &&
+    if (!read_motion(s, s->imu_path, s->imu_topic, plb_motion_log_read_imu) ||
+        !read_motion(s, s->wheel_path, s->wheel_topic, plb_motion_log_read_wheels))
+        return false;
+    session_warn_if(s, plb_motion_log_warning(s->motion));
+    return (!s->imu_mount || (read_mount(s, "--imu-mount", s->imu_mount, &mount) &&
                               plb_motion_log_set_imu_mount(s->motion, &mount) == PLB_OK)) &&
            (!s->mount ||
             (session_read_mount(s, &mount) && plb_motion_log_set_wheel_mount(s->motion, &mount) == PLB_OK));
@@ -119,8 +120,7 @@ bool session_open_poses(session *s, const char *path) {
     STEP(plb_pose_file_open(s->context, is_topic || is_same_file(path, s->drive_path) ? NULL : path, &reading,
                             &s->poses));
     STEP(plb_pose_file_match(s->poses, s->drive, &options));
-    if (plb_pose_file_warning(s->poses))
-        session_warn(s, "%s", plb_pose_file_warning(s->poses));
+    session_warn_if(s, plb_pose_file_warning(s->poses));
     return true;
 }
 

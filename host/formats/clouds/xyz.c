@@ -46,15 +46,15 @@ static bool begins_with_time_or_number(text_cursor cursor) {
     return rows == FEWEST_NUMBERED_ROWS;
 }
 
-/* A comment is names, and not prose, if one of them is a name that tables use. */
+/* A line above the rows is names, and not prose, if it has names that tables use. */
 static bool are_names(const column_list *columns) {
-    bool has_known = columns_index(columns, "lat latitude lon longitude range azimuth", 0) >= 0;
-    for (size_t n = 0; n < columns->count; n++)
-        has_known = has_known ||
-                    (columns->items[n].name.length > 1 && role_of_name(columns->items[n].name) != ROLE_NONE);
+    size_t known = 0;
+    for (const text_column *column = columns->items; column < columns->items + columns->count; column++)
+        known += (column->name.length > 1 && role_of_name(column->name) != ROLE_NONE) ||
+                 text_is_one_of(column->name, "lat latitude lon longitude range azimuth");
     if (columns->separator == ' ')
-        return has_known && !columns->is_comment;
-    return has_known || (!columns->is_comment && !memchr(columns->line.start, ' ', columns->line.length));
+        return known > columns->is_comment;
+    return known || (!columns->is_comment && !memchr(columns->line.start, ' ', columns->line.length));
 }
 
 /* Without names, a fourth column is the intensity only if it is the last: it may begin a colour. */
@@ -98,6 +98,9 @@ static plb_status find_layout(plb_cloud *cloud, const char *path, text_cursor *c
     layout->separator = separator;
     for (field_place *axis = layout->roles; axis <= &layout->roles[ROLE_Z]; axis++)
         TRY(column_unit(cloud->context, path, &columns.items[axis->column], QUANTITY_LENGTH, &axis->unit));
+    field_place *time = &layout->roles[ROLE_TIME];
+    if (time->type) /* the span tells a unit that is not known */
+        (void)column_unit(NULL, path, &columns.items[time->column], QUANTITY_TIME, &time->unit);
     return PLB_OK;
 }
 

@@ -171,6 +171,9 @@ static void settle_angles(plb_pose_file *file, const pose_layout *layout, pose_r
 void pose_rows_settle_rotations(plb_pose_file *file, const pose_layout *layout, pose_rows *rows) {
     if (layout->places[COLUMN_QW] && !layout->has_names)
         settle_quaternions(file, layout, rows);
-    if (layout->places[COLUMN_YAW] && !layout->places[COLUMN_QW])
+    bool needs_yaw = false;
+    for (size_t n = 0; n < rows->count; n++)
+        needs_yaw = needs_yaw || !(pose_row_quaternion_length(&rows->items[n]) > 0);
+    if (layout->places[COLUMN_YAW] && needs_yaw)
         settle_angles(file, layout, rows);
 }

@@ -38,6 +38,11 @@ typedef struct {
 
 typedef ARRAY(pose_row) pose_rows;
 
+static inline double pose_row_quaternion_length(const pose_row *row) {
+    const double *q = row->values + COLUMN_QX;
+    return sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3]);
+}
+
 bool pose_columns_name_position(const column_list *columns);
 plb_status pose_layout_from_names(plb_pose_file *file, const column_list *columns, pose_layout *layout);
 

@@ -37,6 +37,13 @@ static plb_status layout_from_count(plb_pose_file *file, text_cursor cursor, con
             layout->places[COLUMN_QX + k] = COLUMN_QX + (k + 1) % 4 + 1;
         layout->has_names = true;
     }
+    if (above->count == count && count < ROW_KITTI && (above->separator != ' ' || !above->is_comment))
+        pose_file_warn(
+            file, "its columns' names are not known, so they are read as %s; --pose-columns says otherwise",
+            count == ROW_POSITION         ? "x y z"
+            : count == ROW_TIMED_POSITION ? "t x y z"
+            : layout->has_names           ? "t x y z qw qx qy qz"
+                                          : "t x y z qx qy qz qw");
     return PLB_OK;
 }
 
@@ -90,10 +97,10 @@ static plb_status add_row(plb_pose_file *file, const pose_layout *layout, const 
     bool lacks_height = !layout->places[COLUMN_Z] || (layout->is_geographic && isnan(values[COLUMN_Z]));
     const double position[3] = {values[COLUMN_X], values[COLUMN_Y], lacks_height ? 0 : values[COLUMN_Z]};
     const double *q = values + COLUMN_QX;
-    double length = sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3]);
-    timed_fix entry = {file->has_times ? values[COLUMN_TIME] : 0,
-                       fix_of_angles(position, values[COLUMN_ROLL], values[COLUMN_PITCH],
-                                     layout->places[COLUMN_QW] ? NAN : values[COLUMN_YAW])};
+    double length = pose_row_quaternion_length(row);
+    timed_fix entry = {
+        file->has_times ? values[COLUMN_TIME] : 0,
+        fix_of_angles(position, values[COLUMN_ROLL], values[COLUMN_PITCH], values[COLUMN_YAW])};
     if (length > 0) {
         plb_pose pose = plb_pose_from_quaternion(position, q);
         entry.fix = fix_of_pose(&pose);

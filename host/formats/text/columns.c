@@ -97,7 +97,7 @@ void columns_parse(text_span line, column_list *columns) {
     }
 }
 
-/* A row of units has no numbers, and some unit that is known. */
+/* A row of units has no numbers, and some unit that is known, or a dash for none. */
 static bool take_units(text_span line, column_list *columns) {
     text_span fields[MOST_TEXT_COLUMNS];
     size_t count = text_split_at(line, columns->separator, fields, MOST_TEXT_COLUMNS);
@@ -105,6 +105,7 @@ static bool take_units(text_span line, column_list *columns) {
     for (size_t n = 0; n < count && count <= columns->count; n++) {
         if (text_to_time(fields[n], &(double){0}))
             return false;
+        has_unit = has_unit || (n && text_equals(within_brackets(fields[n]), "-"));
         for (size_t k = 0; k < COUNT_OF(units); k++)
             has_unit = has_unit || is_unit(within_brackets(fields[n]), units[k].names);
     }

@@ -7,6 +7,7 @@
 
 struct plb_motion_log {
     plb_context *context;
+    char warning[WARNING_BYTES]; /* of the last file of wheel odometry */
     ARRAY(plb_imu_sample) imu;
     wheel_array wheels;
     plb_pose T_sensor_imu, T_vehicle_sensor;

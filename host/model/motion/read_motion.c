@@ -122,6 +122,7 @@ static plb_status read_wheels(plb_motion_log *log, const plb_drive *drive, const
     plb_status status = take_poses(file, drive, source, wheels);
     if (status == PLB_OK && file->has_mount)
         status = plb_motion_log_set_wheel_mount(log, &file->mount);
+    memcpy(log->warning, file->warning, sizeof log->warning);
     plb_pose_file_destroy(file);
     return status;
 }
@@ -140,4 +141,8 @@ plb_status plb_motion_log_read_wheels(plb_motion_log *log, const plb_drive *driv
     }
     free(wheels.items);
     return end_source(log, &source, status);
+}
+
+const char *plb_motion_log_warning(const plb_motion_log *log) {
+    return log && log->warning[0] ? log->warning : NULL;
 }
