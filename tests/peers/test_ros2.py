@@ -185,6 +185,14 @@ def test_wrong_stamps_move_no_other_scan(frames_of, tmp_path, wrong, warning):
     assert_numbered(frames_of(numbered("db3", range(12), stamps).write(tmp_path / "bag")), 12, warning)
 
 
+def test_a_database_that_is_cut_short_gives_its_first_scans(frames_of, tmp_path):
+    path = next(numbered("db3", range(200)).write(tmp_path / "bag").glob("*.db3"))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    result = frames_of(path)
+    assert 50 < len(result[0]) < 100
+    assert_numbered(result, len(result[0]), "all before that is read")
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_livox_custom_messages(frames_of, tmp_path, form):
     bag = Bag(form)

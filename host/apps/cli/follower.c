@@ -42,7 +42,10 @@ static bool try_own_fixes(session *s) {
     return !s->failure[0];
 }
 
-static bool open_fixes(session *s, const follower *f, const char *path) {
+static bool open_fixes(session *s, follower *f, const char *path) {
+    plb_pose_file_destroy(s->poses); /* the last drive's */
+    s->poses = NULL;
+    f->gps.has_position = 0;
     s->pose_reading.prefers_fixes = 1;
     if (!path && !s->pose_reading.topic)
         return f->initial_pose || try_own_fixes(s);

@@ -1,5 +1,6 @@
 /* A bag's files, and the way through their messages. */
 #include <dirent.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "host/formats/bags/storage.h"
@@ -13,7 +14,9 @@ static storage_opener opener_of(const char *path, bool *is_compressed) {
     char start[16] = {0};
     int descriptor;
     size_t bytes;
-    if (file_open(NULL, path, &descriptor, &bytes) == PLB_OK) {
+    struct stat about; /* a pipe must not be opened only to look at it */
+    if (stat(path, &about) == 0 && S_ISREG(about.st_mode) &&
+        file_open(NULL, path, &descriptor, &bytes) == PLB_OK) {
         (void)file_read_at(NULL, path, descriptor, 0, start, bytes < sizeof start ? bytes : sizeof start);
         close(descriptor);
     }
