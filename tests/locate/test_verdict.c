@@ -57,4 +57,6 @@ TEST(rays_through_a_changed_map_do_not_tell_equal_places_apart) {
     scan_match unchanged = judged(evidence_of(900, 100, 0), true);
     ck_assert(verdict_scores_tie(&changed, &other));
     ck_assert(!verdict_scores_tie(&unchanged, &other));
+    other.pose.m[11] += 3; /* on the next deck */
+    ck_assert(verdict_scores_tie(&unchanged, &other));
 }

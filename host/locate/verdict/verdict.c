@@ -117,8 +117,13 @@ int verdict_count_ties(const hypothesis *poses, const evidence *found, int count
 /* The other can win at most the samples that the best misses, so the second test is as strict as
  * `wins_clearly`. */
 bool verdict_scores_tie(const scan_match *best, const scan_match *other) {
-    double ours = score_beside(best->score, other->score);
-    double theirs = score_beside(other->score, best->score);
+    /* Floors are built alike, and what stands on an upper one is not always known to be movable. So between
+     * places above each other, rays tell nothing. */
+    bool is_stacked =
+        hypot(best->pose.m[3] - other->pose.m[3], best->pose.m[7] - other->pose.m[7]) < SAME_PLACE &&
+        fabs(best->pose.m[11] - other->pose.m[11]) > MOVABLE_HEIGHT;
+    double ours = is_stacked ? best->score.inliers : score_beside(best->score, other->score);
+    double theirs = is_stacked ? other->score.inliers : score_beside(other->score, best->score);
     return theirs >= TIED_SCORE_SHARE * ours && 1 - theirs < CLEAR_WIN_RATIO * (1 - ours) + CHANCE_SCORE;
 }
 
