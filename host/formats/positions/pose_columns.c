@@ -13,7 +13,8 @@ enum {
 };
 
 static size_t place_of(const column_list *columns, const char *names, size_t after) {
-    return (size_t)(columns_index(columns, names, (int)after) + 1);
+    int index = columns_index(columns, names, (int)after);
+    return index < 0 ? 0 : (size_t)index + 1;
 }
 
 static size_t first_of(size_t place, size_t otherwise) {
