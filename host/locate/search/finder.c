@@ -164,7 +164,7 @@ static plb_status search_other_tilt_and_heights(const place_search *search, cons
     if (tilt_between(guess, &level) < SAME_TILT) {
         level = *guess;
     } else if (has_height) {
-        finder->places.count = was_found ? 0 : finder->places.count;
+        finder->places.count = 0;
         TRY(search_window(search, &level, window, 0));
     }
     if (has_height && is_candidate(best_so_far(finder)))

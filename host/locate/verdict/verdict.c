@@ -185,8 +185,6 @@ void verdict_of_pose(const hypothesis *pose, const evidence *found, bool has_ray
     if (!structure_fits && !is_open_ground) {
         explain_misfit(found, conditions, match);
     } else if (has_ground && !ground_fits) {
-        match->score.inliers *=
-            tallies[TALLY_GROUND_INLIERS] / (LEAST_GROUND_FIT * tallies[TALLY_GROUND_COVERED]);
         reason_set(answer, PLB_CAUSE_POOR_FIT, "only %d%% of the ground fits, at the best pose found",
                    100 * tallies[TALLY_GROUND_INLIERS] / tallies[TALLY_GROUND_COVERED]);
     } else if (!structure_fits ||
