@@ -74,6 +74,8 @@ static plb_status rebuild_tiles(map_rewrite *rewrite, tile_place place) {
         if (updater->edits.items[point->edit].kind == PLB_EDIT_ADDED && area_meets(&area, point->at, 0))
             rewrite->lacks_memory |= !voxel_store_add(&rewrite->store, point->at,
                                                       class_of_addition(&updater->edits.items[point->edit]));
+    rewrite->lacks_memory |=
+        !voxel_store_flush(&rewrite->store); /* which may add tiles, and move the others */
     const voxel_tile *tile = voxel_store_find(&rewrite->store, place.x, place.y);
     return tile ? map_writer_build(updater->context, &rewrite->writer, &rewrite->store, tile) : PLB_OK;
 }
