@@ -63,8 +63,8 @@ static void read_extra_fields(las_reader *reader, byte_reader fields) {
 }
 
 /* Records after the points differ only in the size of their length. */
-static plb_status read_records(las_reader *reader, uint64_t start, uint64_t count, size_t length_bytes) {
-    size_t end = body_bytes(reader->cloud);
+static plb_status read_records(las_reader *reader, uint64_t start, uint64_t count, size_t length_bytes,
+                               size_t end) {
     size_t head_bytes = 52 + length_bytes;
     for (uint64_t n = 0, length = 0; n < count; n++, start += head_bytes + length) {
         const unsigned char *bytes = NULL;
@@ -169,19 +169,21 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
                                     [ROLE_LAS_CLASS] = {'U', 1, 15}},
                           .record_bytes = point_formats[format].bytes}};
     bool is_new = header[LAS_VERSION + 1] >= 4;
+    size_t offset = little_endian(header + LAS_POINTS_START, 4);
+    /* LASzip does not survive records that reach into the points. */
     TRY(read_records(&reader, little_endian(header + LAS_HEADER_SIZE, 2),
-                     little_endian(header + LAS_RECORD_COUNT, 4), 2));
+                     little_endian(header + LAS_RECORD_COUNT, 4), 2,
+                     is_compressed && offset < body_bytes(cloud) ? offset : body_bytes(cloud)));
     size_t point_bytes = little_endian(header + LAS_POINT_BYTES, 2);
     uint64_t count = is_new ? little_endian(header + LAS_POINT_COUNT, 8) : 0;
     count = count ? count : little_endian(header + LAS_OLD_POINT_COUNT, 4);
     TRY(piece_check_total(cloud, path, count));
-    size_t offset = little_endian(header + LAS_POINTS_START, 4);
     if (!is_compressed && offset + count * point_bytes > body_bytes(cloud))
         return CLOUD_REFUSE(cloud, path, "cut short: it does not hold the header's %zu points",
                             (size_t)count);
     if (is_new)
         TRY(read_records(&reader, little_endian(header + LAS_EXTENDED_START, 8),
-                         little_endian(header + LAS_EXTENDED_COUNT, 4), 8));
+                         little_endian(header + LAS_EXTENDED_COUNT, 4), 8, body_bytes(cloud)));
     if (reader.layout.record_bytes > point_bytes)
         return CLOUD_REFUSE(cloud, path, "its extra fields do not fit its points of %zu bytes", point_bytes);
     reader.layout.record_bytes = point_bytes;
