@@ -41,7 +41,9 @@ place("input.ply", "text").write_text(
 for kind, compression in bags.FORMS:
     bags.write(place("input.bags", f"{kind}-{compression}"), kind, compression)
 las.write(place("input.las", "feet"), 1, keys=[(1024, 1), (3072, 2263), (4099, 9002)], count=3)
-las.write(place("input.laz", "a.laz"), 7, count=20)
+las.write(place("input.laz", "layers.laz"), 7, count=20)
+las.write(place("input.laz", "pointwise.laz"), 1, count=20)
+las.rechunk(place("input.laz", "uneven.laz"), 6, [3, 1, 5])
 place("input.bin", "kitti").write_bytes(np.arange(160, dtype="f4").tobytes())
 for form in ros2.FORMS:
     posed = ros2.posed_bag(form)

@@ -1,9 +1,11 @@
 """LAS files in feet, and LAZ, as laspy writes them."""
 
+import io
 import json
 import struct
 
 import laspy
+import lazrs
 import numpy as np
 import pyproj
 import pytest
@@ -93,3 +95,46 @@ def test_damaged_laz_is_read_or_refused(plumbline, survives_damage, tmp_path):
     (tmp_path / "cut.laz").write_bytes(path.read_bytes()[:-2000])
     assert "cut short" in plumbline("info", tmp_path / "cut.laz", status=1).stderr
     survives_damage(path)
+
+
+def rechunk(path, point_format, lengths):
+    """Writes a LAZ whose chunks have these counts of points, as COPC's do, and gives where its points begin."""
+    whole = write(path, point_format, count=sum(lengths)).read_bytes()
+    points = laspy.read(path).points.array
+    start = struct.unpack_from("<I", whole, 96)[0]
+    packing = lazrs.LazVlr.new_for_compression(point_format, 2, True)
+    at = whole.index(b"laszip encoded") + 52
+    stream = io.BytesIO()
+    stream.write(whole[:at] + packing.record_data() + whole[at + len(packing.record_data()) : start])
+    compressor = lazrs.LasZipCompressor(stream, packing)
+    for n, chunk in enumerate(np.split(points, np.cumsum(lengths)[:-1])):
+        if n:
+            compressor.finish_current_chunk()
+        compressor.compress_many(chunk.tobytes())
+    compressor.done()
+    path.write_bytes(stream.getvalue())
+    return start
+
+
+@pytest.mark.parametrize("point_format", [1, 7])
+def test_a_long_table_of_uneven_chunks_is_decoded(plumbline, tmp_path, point_format):
+    lengths = [*np.random.default_rng(1).integers(1, 4, 1500), 50000, 1, 900]
+    rechunk(tmp_path / "a.laz", point_format, lengths)
+    assert json.loads(plumbline("info", tmp_path / "a.laz", "--json").stdout)["points"] == sum(lengths)
+
+
+def test_sizes_within_a_laz_are_checked_before_they_are_allocated(plumbline, tmp_path):
+    path = tmp_path / "a.laz"
+    start = rechunk(path, 6, [10, 20])
+    whole = path.read_bytes()
+    table = struct.unpack_from("<Q", whole, start)[0]
+    for at, value, cause in [
+        (start + 8 + 32 + 4, 0xF0000000, "layers do not add up"),
+        (start + 8 + 32, 11, "does not hold the points"),
+        (table + 4, 1 << 30, "1073741824 chunks"),
+        (table + 4, 1, "counts 30 points, and its chunks hold 10"),
+        (start, len(whole), "table of chunks is missing"),
+        (247, 29, "counts 29 points, and its chunks hold 30"),
+    ]:
+        path.write_bytes(whole[:at] + struct.pack("<I", value) + whole[at + 4 :])
+        assert cause in plumbline("info", path, status=1).stderr

@@ -28,6 +28,7 @@ typedef struct {
     unsigned format;
     table_layout layout;
     las_geo_keys keys;
+    laz_packing packing;
     double metres[3]; /* in a unit of each axis */
 } las_reader;
 
@@ -85,6 +86,8 @@ static plb_status read_records(las_reader *reader, uint64_t start, uint64_t coun
             read_geo_keys(&reader->keys, body);
         if (text_equals(user, "LASF_Spec") && id == LAS_ID_EXTRA_FIELDS)
             read_extra_fields(reader, body);
+        if (text_equals(user, "laszip encoded") && length_bytes == 2)
+            reader->packing = laz_read_packing(body);
     }
     return PLB_OK;
 }
@@ -192,11 +195,13 @@ plb_status las_parse(plb_cloud *cloud, const char *path) {
     reader.layout.finish = finish_points;
     reader.layout.reader = &reader;
     TRY(las_settle_units(cloud, path, reader.keys, reader.metres));
-    if (is_compressed)
+    if (is_compressed) {
+        TRY(laz_check_sizes(cloud, path, reader.packing, offset, count, point_bytes));
         return laz_read_points(
             cloud, path, count,
             (las_record_shape){format, point_formats[format].colour, point_formats[format].bytes},
             &reader.layout);
+    }
     TRY(body_check_rest(cloud, path, offset + count * point_bytes, end_of_points(&reader), point_bytes,
                         count));
     return table_read_body(cloud, path, offset, count, &reader.layout);

@@ -3,6 +3,7 @@
 #define HOST_FORMATS_CLOUDS_LAS_H
 
 #include "host/formats/clouds/table.h"
+#include "host/formats/text/bytes.h"
 
 /* Byte offsets and numbers, from the ASPRS specification. */
 enum {
@@ -46,6 +47,19 @@ typedef struct {
     unsigned format;
     size_t colour, extra; /* offsets in a record; the first is 0 if there is none */
 } las_record_shape;
+
+/* How the points are compressed. All is 0 if the file does not say so soundly. */
+typedef struct {
+    unsigned compressor;
+    uint32_t chunk_points;
+    size_t point_bytes, layers;
+} laz_packing;
+
+laz_packing laz_read_packing(byte_reader record);
+
+/* Fails unless the chunks from `start` on fit the file and hold `count` points. */
+plb_status laz_check_sizes(plb_cloud *cloud, const char *path, laz_packing packing, size_t start,
+                           size_t count, size_t point_bytes);
 
 /* Unpacks the points into records as LAS has them, and reads those. */
 plb_status laz_read_points(plb_cloud *cloud, const char *path, size_t count, las_record_shape shape,

@@ -30,11 +30,11 @@ static plb_status find_units(plb_cloud *cloud, const char *path, las_geo_keys ke
         TRY(cloud_set_crs(cloud, path,
                           (text_span){text, (size_t)snprintf(text, sizeof text, "EPSG:%u", code)}));
     }
-    *units = plb_cloud_crs(cloud) && !cloud->reading.keeps_units ? geo_units_of(plb_cloud_crs(cloud))
-                                                                 : (geo_units){0};
-    *crs_unit = units->across;
     if (cloud->reading.keeps_units)
         return PLB_OK;
+    if (plb_cloud_crs(cloud))
+        *units = geo_units_of(plb_cloud_crs(cloud));
+    *crs_unit = units->across;
     if (!(has_wkt && units->across > 0) && !units->is_geographic && keys.model != MODEL_GEOGRAPHIC)
         TRY(unit_of_key(cloud, path, keys.unit, &units->across));
     if (units->up == 0)
@@ -44,8 +44,8 @@ static plb_status find_units(plb_cloud *cloud, const char *path, las_geo_keys ke
 }
 
 plb_status las_settle_units(plb_cloud *cloud, const char *path, las_geo_keys keys, double metres[3]) {
-    geo_units units;
-    double crs_unit;
+    geo_units units = {0};
+    double crs_unit = 0;
     TRY(find_units(cloud, path, keys, &units, &crs_unit));
     metres[0] = metres[1] = units.across > 0 ? units.across : 1;
     metres[2] = units.up > 0 ? units.up : metres[0];
