@@ -2,6 +2,8 @@
 #ifndef PLUMBLINE_DEPTH_OUTPUT_H
 #define PLUMBLINE_DEPTH_OUTPUT_H
 
+#include <stdio.h>
+
 #include "densify.h"
 
 typedef struct plb_depth_output plb_depth_output;
@@ -19,6 +21,10 @@ PLB_API void plb_depth_output_options_init(plb_depth_output_options *options, si
 /* Replaces the cloud by a point for each dense pixel, in the sensor's frame. Its intensity is 1 if the pixel
  * was measured, and 0 if it was filled. */
 PLB_API plb_status plb_depth_frame_cloud(const plb_depth_frame *frame, plb_cloud *cloud);
+
+/* One line of JSON, as in frames.jsonl. */
+PLB_API plb_status plb_depth_frame_print(plb_context *context, const plb_depth_frame *frame, size_t index,
+                                         FILE *stream);
 
 /* Creates the folder if need be. `options` may be NULL. */
 PLB_API plb_status plb_depth_output_create(plb_context *context, const char *folder,

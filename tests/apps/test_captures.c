@@ -3,15 +3,6 @@
 #include "tests/support/command.h"
 #include "tests/support/towns.h"
 
-static const char *captured_street(const char *sensor, const char *frames, const char *density) {
-    const char *folder = test_format("captured-%s", sensor);
-    if (!path_exists(scratch_path(folder)))
-        ASSERT_EXIT(PLUMBLINE("simulate", "-o", folder, "--seed", "4", "--frames", frames, "--density",
-                              density, "--sensor", sensor, "--distort"),
-                    0, "");
-    return scratch_path(folder);
-}
-
 /* The simulator's scans are in firing order too, but with each firing's lasers from the lowest up. */
 static void assert_same_returns(const plb_cloud *decoded, const plb_cloud *simulated) {
     size_t count = plb_cloud_points(simulated)->count;
@@ -109,27 +100,6 @@ TEST(a_cut_or_leaky_capture_gives_its_frames_and_a_warning) {
     ck_assert_double_eq(json_number(json_line(result.out, 0), "frames"), 14);
     ASSERT_EXIT(PLUMBLINE("info", write_bytes("bare.pcap", capture, HEADER)), 1,
                 "bare.pcap: has no Velodyne, Ouster, Hesai or Livox packets");
-}
-
-/* Level ground, 57 m up. */
-static plb_map *map_in_crs(const char *crs) {
-    enum {
-        SIDE = 80
-    };
-    vec3 *points = TEST_ARRAY(vec3, SIDE * SIDE);
-    for (int row = 0; row < SIDE; row++)
-        for (int column = 0; column < SIDE; column++)
-            points[row * SIDE + column] = vec3_make(0.25F * (float)column - 10, 0.25F * (float)row - 10, 57);
-    plb_points view = view_of(points, SIDE * SIDE);
-    plb_map_builder_options options;
-    plb_map_builder_options_init(&options, sizeof options);
-    options.crs = crs;
-    plb_map_builder *builder;
-    ASSERT_OK(plb_map_builder_create(test_context(), &options, &builder));
-    ASSERT_OK(plb_map_builder_add_points(builder, &view, NULL, PLB_CLASSES_NONE, NULL));
-    plb_map *map = finish_map(builder, "placed.plmap");
-    ck_assert_str_eq(plb_map_crs(map), crs);
-    return map;
 }
 
 RECORDED_TEST(a_real_capture_tells_its_model_and_its_own_positions) {

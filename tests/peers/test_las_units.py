@@ -131,9 +131,11 @@ def test_sizes_within_a_laz_are_checked_before_they_are_allocated(plumbline, tmp
     for at, value, cause in [
         (start + 8 + 32 + 4, 0xF0000000, "layers do not add up"),
         (start + 8 + 32, 11, "does not hold the points"),
+        (start + 8 + 32 + 4 + 4 * 11, 0xFFFFFFFF, "begin wrongly"),
         (table + 4, 1 << 30, "1073741824 chunks"),
         (table + 4, 1, "counts 30 points, and its chunks hold 10"),
         (start, len(whole), "table of chunks is missing"),
+        (96, 0xF0000000, "would begin after its end"),
         (247, 29, "counts 29 points, and its chunks hold 30"),
     ]:
         path.write_bytes(whole[:at] + struct.pack("<I", value) + whole[at + 4 :])

@@ -80,3 +80,12 @@ void make_small_street(void) {
                 0, "");
     ASSERT_EXIT(PLUMBLINE("map", "build", "street/map.pcd", "-o", "street.plmap"), 0, "");
 }
+
+const char *captured_street(const char *sensor, const char *frames, const char *density) {
+    const char *folder = test_format("captured-%s", sensor);
+    if (!path_exists(scratch_path(folder)))
+        ASSERT_EXIT(PLUMBLINE("simulate", "-o", folder, "--seed", "4", "--frames", frames, "--density",
+                              density, "--sensor", sensor, "--distort"),
+                    0, "");
+    return scratch_path(folder);
+}

@@ -34,4 +34,7 @@ int count_lines(const char *text);
 /* Makes street/ and street.plmap in the scratch folder, once: six frames of a 16-beam lidar. */
 void make_small_street(void);
 
+/* A simulated street with drive.pcap, once for each sensor. Returns its folder. */
+const char *captured_street(const char *sensor, const char *frames, const char *density);
+
 #endif

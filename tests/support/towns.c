@@ -129,3 +129,23 @@ bool is_ground_label(uint32_t label) {
     label &= 0xFFFF;
     return (label >= 40 && label <= 49) || label == 60 || label == 72;
 }
+
+plb_map *map_in_crs(const char *crs) {
+    enum {
+        SIDE = 80
+    };
+    vec3 *points = TEST_ARRAY(vec3, SIDE * SIDE);
+    for (int row = 0; row < SIDE; row++)
+        for (int column = 0; column < SIDE; column++)
+            points[row * SIDE + column] = vec3_make(0.25F * (float)column - 10, 0.25F * (float)row - 10, 57);
+    plb_points view = view_of(points, SIDE * SIDE);
+    plb_map_builder_options options;
+    plb_map_builder_options_init(&options, sizeof options);
+    options.crs = crs;
+    plb_map_builder *builder;
+    ASSERT_OK(plb_map_builder_create(test_context(), &options, &builder));
+    ASSERT_OK(plb_map_builder_add_points(builder, &view, NULL, PLB_CLASSES_NONE, NULL));
+    plb_map *map = finish_map(builder, "placed.plmap");
+    ck_assert_str_eq(plb_map_crs(map), crs);
+    return map;
+}

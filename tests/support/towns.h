@@ -48,4 +48,7 @@ plb_pose_answer locate(const plb_map *map, const plb_localizer_options *options,
 
 bool is_ground_label(uint32_t label);
 
+/* Level ground, 57 m up. */
+plb_map *map_in_crs(const char *crs);
+
 #endif

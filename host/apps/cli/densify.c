@@ -17,6 +17,12 @@ typedef struct {
 
 static plb_status take_frame(void *user, const plb_depth_frame *frame) {
     densify_call *call = user;
+    if (call->s->live.source && call->s->json) {
+        plb_status status = plb_depth_frame_print(call->s->context, frame, call->frames, stdout);
+        if (status != PLB_OK)
+            return status;
+        fflush(stdout);
+    }
     call->frames++;
     call->posed_frames += (size_t)frame->has_pose;
     call->points += frame->points;
@@ -66,7 +72,8 @@ static bool densify(session *s, densify_call *call, const char *path) {
     call->options.mode = call->streams ? PLB_DENSIFY_STREAMING : PLB_DENSIFY_FIVE_WINDOWS;
     call->options.precision = (plb_precision)call->precision;
     STEP(plb_densifier_create(s->context, &call->options, &call->densifier));
-    if (!session_open_drive(s, path) || (call->poses_path && !session_open_poses(s, call->poses_path)))
+    if (!session_open_moving_drive(s, path, NULL) ||
+        (call->poses_path && !session_open_poses(s, call->poses_path)))
         return false;
     if (call->uses_odometry &&
         !(session_create_scans(s) && plb_odometer_create(s->context, NULL, &call->odometer) == PLB_OK))
@@ -74,9 +81,11 @@ static bool densify(session *s, densify_call *call, const char *path) {
     session_defer_signals();
     plb_depth_output_options options = {sizeof options, path, endings[call->clouds], !call->no_report};
     STEP(plb_depth_output_create(s->context, call->folder, &options, &call->output));
-    for (size_t n = 0; n < plb_drive_length(s->drive); n++)
+    while (session_has_frame(s))
         if (!session_next_frame(s) || !push_frame(s, call))
             return false;
+    if (session_got_no_frame(s))
+        return true;
     STEP(plb_densifier_finish(call->densifier, take_frame, call));
     if (!call->measured)
         return session_fail(s, "%s: no return lies in a Livox's field of view, ahead along the x axis", path);
@@ -107,16 +116,18 @@ int command_densify(int count, char **words) {
         "densify",
         "RECORDING",
         "Cuts a Livox's points into windows of 200 ms, and fills each window's range image. Writes\n"
-        "depth/ and sparse/ (16-bit PNGs), clouds/, frames.jsonl and report.html.",
+        "depth/ and sparse/ (16-bit PNGs), clouds/, frames.jsonl and report.html." LIVE_HELP,
         "plumbline densify avia.lvx -o dense/",
         1,
         1,
-        {options, s.drive_options, s.pose_options, s.json_option, s.compute_options}};
+        {options, s.drive_options, s.record_option, s.pose_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;
     if (call.uses_odometry && call.poses_path)
         return wrong_call(&syntax, "--poses and --odometry exclude each other");
+    if (plb_is_live(words[0]) && call.poses_path)
+        return wrong_call(&syntax, "--poses needs a recorded drive; a live one can use --odometry");
     bool succeeded = session_start(&s) && densify(&s, &call, words[0]);
     plb_depth_output_destroy(call.output);
     plb_densifier_destroy(call.densifier);

@@ -62,6 +62,8 @@ static bool detect_frame(session *s, detect_call *call) {
         result.true_labels = plb_cloud_classes(s->current->cloud, PLB_CLASSES_LABEL);
         result.object_detector = call->detector;
     }
+    if (!session_print_live_answer(s, &result))
+        return false;
     STEP(plb_output_add(call->output, &result));
     call->kept += found.kept;
     call->removed += found.removed;
@@ -85,10 +87,12 @@ static bool detect(session *s, detect_call *call, char **operands) {
         s->context, call->folder,
         &(plb_output_options){sizeof(plb_output_options), s->map, operands[1], !call->no_report},
         &call->output));
-    size_t frames = plb_drive_length(s->drive);
-    for (size_t n = 0; n < frames; n++)
+    while (session_has_frame(s))
         if (!detect_frame(s, call))
             return false;
+    if (session_got_no_frame(s))
+        return true;
+    size_t frames = s->end;
     if (call->box_folder && !call->box_files)
         return session_fail(s, "%s: has no file that is named after a scan, as %s.txt would be",
                             call->box_folder, s->current->name);
@@ -132,16 +136,18 @@ int command_detect(int count, char **words) {
         "detect",
         "MAP DRIVE",
         "Finds vehicles and people in what has changed, and removes the given boxes that the map belies.\n"
-        "Writes objects/ (KITTI), origins/ and objects.jsonl, beside all that `run` writes.",
+        "Writes objects/ (KITTI), origins/ and objects.jsonl, beside all that `run` writes." LIVE_HELP,
         "plumbline detect city.plmap drive/ --gps gps.txt --boxes pointpillars/ -o out/",
         2,
         2,
         {options, call.drive.options, s.motion_options, s.motion_source_options, s.search_options,
-         s.drive_options, s.correction_option, s.pose_options, s.scan_options, s.json_option,
+         s.drive_options, s.record_option, s.correction_option, s.pose_options, s.scan_options, s.json_option,
          s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;
+    if (plb_is_live(words[1]) && (call.box_folder || call.label_folder))
+        return wrong_call(&syntax, "--boxes and --labels need a recorded drive");
     bool succeeded = session_start(&s) && detect(&s, &call, words);
     plb_output_destroy(call.output);
     plb_object_detector_destroy(call.detector);

@@ -83,6 +83,8 @@ static bool mix_inputs(session *s, const follower *f, uint64_t *hash) {
                                correction.weights[0],
                                correction.weights[1]};
     mix(hash, settings, sizeof settings);
+    if (f->no_labels)
+        mix(hash, "no labels", strlen("no labels"));
     if (f->start.has_position)
         mix(hash, &f->start.pose, sizeof f->start.pose);
     mix_motion(s, hash);

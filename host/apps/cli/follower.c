@@ -1,5 +1,6 @@
 #include "host/apps/cli/follower.h"
 
+#include <math.h>
 #include <string.h>
 
 #define START_SECONDS 1.0 /* for which the initial pose holds, if the first scans are not found */
@@ -57,21 +58,21 @@ static bool open_fixes(session *s, follower *f, const char *path) {
 }
 
 bool follower_start(session *s, follower *f, const char *drive_path, const char *gps_path) {
-    plb_pose mount;
-    if (!session_open_drive(s, drive_path) || !open_fixes(s, f, gps_path) ||
+    if (!session_open_moving_drive(s, drive_path, gps_path) || (s->drive && !open_fixes(s, f, gps_path)) ||
         (f->initial_pose && !session_read_initial_pose(s, f->initial_pose, &f->start)) ||
-        (session_has_mount(s) && !session_read_mount(s, &mount)) || !session_open_motion(s))
+        (session_has_mount(s) && !session_read_mount(s, &f->mount)))
         return false;
     plb_tracker_options tracking = f->tracking;
-    tracking.attitude = session_has_mount(s) ? &mount : NULL;
+    tracking.attitude = session_has_mount(s) ? &f->mount : NULL;
     tracking.motion = s->motion;
     tracking.bridges = !f->no_odometry;
     f->labelling.method = s->search.method;
     f->labelling.sensor = f->sensor ? plb_sensor_name((size_t)f->sensor - 1) : NULL;
     f->summary = (drive_summary){0};
+    f->first_stamp = plb_drive_stamp(s->drive, 0);
     plb_tracker_destroy(f->tracker);
     STEP(plb_tracker_create(s->context, s->map, &s->search, &tracking, &f->tracker));
-    return f->detector ||
+    return f->detector || f->no_labels ||
            plb_change_detector_create(s->context, s->map, &f->labelling, &f->detector) == PLB_OK;
 }
 
@@ -81,7 +82,12 @@ bool follower_track(session *s, follower *f) {
     const plb_frame *frame = &s->current->frame;
     if (s->poses)
         STEP(plb_pose_file_get(s->poses, frame->index, &f->gps));
-    bool is_starting = f->start.has_position && frame->stamp - plb_drive_stamp(s->drive, 0) < START_SECONDS &&
+    if (s->live.fixes)
+        STEP(plb_fix_log_get(s->live.fixes, frame->time, &f->gps));
+    if (s->live.fixes && s->mount)
+        f->gps.pose = plb_pose_compose(&f->gps.pose, &f->mount);
+    f->first_stamp = isnan(f->first_stamp) ? frame->stamp : f->first_stamp;
+    bool is_starting = f->start.has_position && frame->stamp - f->first_stamp < START_SECONDS &&
                        !f->summary.statuses[PLB_POSE_OK];
     plb_fix fix = is_starting ? f->start : f->gps;
     fix.has_heading = fix.has_heading && !f->no_heading;
@@ -93,6 +99,8 @@ bool follower_track(session *s, follower *f) {
 }
 
 bool follower_label(session *s, follower *f) {
+    if (f->no_labels)
+        return true;
     STEP(plb_change_detector_label(f->detector, s->current->scan, &f->answer, &f->changes));
     f->changed_points += f->changes.changed;
     f->summary.milliseconds += f->changes.total_ms;
@@ -105,7 +113,7 @@ plb_frame_result follower_result(const session *s, const follower *f) {
                               &f->answer,
                               &f->gps,
                               s->current->error[0] ? s->current->error : NULL,
-                              &f->changes,
+                              f->no_labels ? NULL : &f->changes,
                               plb_cloud_points(s->current->cloud),
                               f->detector,
                               .tracker = f->tracker};

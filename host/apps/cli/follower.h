@@ -5,7 +5,7 @@
 #include "host/apps/cli/drive_summary.h"
 
 typedef struct {
-    bool no_heading, no_odometry;
+    bool no_heading, no_odometry, no_labels;
     const char *initial_pose;
     int sensor; /* 0 is auto */
     plb_tracker_options tracking;
@@ -13,7 +13,9 @@ typedef struct {
     char sensors[256];
     option options[6];
 
-    plb_fix start; /* by --initial-pose; it has no position without */
+    plb_fix start;      /* by --initial-pose; it has no position without */
+    double first_stamp; /* NaN until a live drive's first frame */
+    plb_pose mount;
     plb_tracker *tracker;
     plb_change_detector *detector;
     drive_summary summary;

@@ -27,7 +27,8 @@ typedef struct {
     plb_pose_file *files[GPS + 1];
     plb_surveyor *surveyor;
     plb_survey_summary summary;
-    size_t *lengths; /* of the drives */
+    path_name record; /* of a live drive */
+    size_t *lengths;  /* of the drives */
 } survey_call;
 
 static const char *hint_of(const survey_call *call, int list, int drive) {
@@ -182,6 +183,58 @@ static bool check_names(session *s, const survey_call *call, int count, char **d
     return !call->poses_path || session_check_folder_of(s, call->poses_path);
 }
 
+/* Follows the sensor so that its user sees whether that works. A survey drops no frame, and reads its drive
+ * twice, so it is then made from the record. */
+static bool follow_live(session *s) {
+    plb_pose mount;
+    plb_odometer *odometer;
+    if (s->mount && !session_read_mount(s, &mount))
+        return false;
+    STEP(plb_odometer_create(
+        s->context,
+        &(plb_odometer_options){sizeof(plb_odometer_options), s->mount ? &mount : NULL, .motion = s->motion},
+        &odometer));
+    bool succeeded = true;
+    while (succeeded && session_has_frame(s)) {
+        plb_pose_answer step = {.size = sizeof step};
+        succeeded =
+            session_next_frame(s) &&
+            plb_odometer_update(odometer, s->current->scan, s->current->frame.time, &step) == PLB_OK &&
+            session_print_live_answer(
+                s, &(plb_frame_result){sizeof(plb_frame_result), &s->current->frame, &step});
+        if (succeeded && step.status == PLB_POSE_LOST && s->end > 1)
+            session_warn(s, "the track breaks at scan %s: %s", s->current->name, step.reason);
+    }
+    plb_odometer_destroy(odometer);
+    return succeeded;
+}
+
+/* Leaves the record in the place of the live drive, also where a hint names that. */
+static bool record_live(session *s, survey_call *call, char **drive) {
+    call->record =
+        s->live.record ? path_in(NULL, s->live.record, "") : path_in(NULL, call->output.path, ".pcap");
+    s->live.record = call->record.text;
+    if (strcmp(call->record.text, call->output.path) == 0)
+        return session_fail(s, "%s: cannot hold both the map and the packets", call->output.path);
+    for (int list = 0; list < HINT_LISTS; list++)
+        if (hint_of(call, list, 0) && strcmp(hint_of(call, list, 0), *drive) == 0)
+            call->hints[list].items[0] = call->record.text;
+    s->imu_path = hint_of(call, IMU, 0) == call->record.text ? *drive : NULL;
+    const char *imu_mount = s->imu_mount;
+    s->imu_mount = s->imu_path ? imu_mount : NULL;
+    if (!session_open_live(s, *drive, NULL) || !follow_live(s))
+        return false;
+    if (!s->end || s->live.record_failure[0])
+        return s->end ? session_fail(s, "%s", s->live.record_failure)
+                      : session_fail(s, "%s: no frame came, so there is no map", *drive);
+    plb_live_close(s->live.source);
+    s->live.source = NULL;
+    s->imu_mount = imu_mount;
+    *drive = call->record.text;
+    session_print_message(s, "the packets are kept, and surveyed now: ", *drive);
+    return true;
+}
+
 static bool survey(session *s, survey_call *call, int count, char **drives) {
     map_output *output = &call->output;
     if (!(call->lengths = calloc((size_t)count, sizeof *call->lengths)))
@@ -195,6 +248,8 @@ static bool survey(session *s, survey_call *call, int count, char **drives) {
                              &(plb_surveyor_options){sizeof(plb_surveyor_options),
                                                      output->options.scratch_folder, note_progress, s},
                              &call->surveyor));
+    if (plb_is_live(drives[0]) && !record_live(s, call, drives))
+        return false;
     for (int n = 0; n < count; n++)
         if (!follow_drive(s, call, n, drives[n]))
             return false;
@@ -240,12 +295,13 @@ int command_map_survey(int count, char **words) {
         "map survey",
         "DRIVE...",
         "Makes a prior map from raw drives: it finds their poses, closes their loops, joins them where they\n"
-        "overlap, and leaves out what moved. Hints are optional; give each kind once for every drive.",
+        "overlap, and leaves out what moved. Hints are optional; give each kind once for every "
+        "drive." LIVE_HELP,
         "plumbline map survey monday/ tuesday/ --gps monday.nmea --gps tuesday.nmea -o city.plmap",
         1,
         INT_MAX,
-        {call.output.table, options, s.motion_source_options, s.drive_options, s.correction_option,
-         s.pose_options, s.scan_options, s.json_option, s.compute_options}};
+        {call.output.table, options, s.motion_source_options, s.drive_options, s.record_option,
+         s.correction_option, s.pose_options, s.scan_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)
         return status;
@@ -253,6 +309,9 @@ int command_map_survey(int count, char **words) {
         if (call.hints[list].count && call.hints[list].count != count)
             return wrong_call(&syntax, "has %d %s for %d drives", call.hints[list].count, options[list].name,
                               count);
+    for (int n = 0; n < count; n++)
+        if (count > 1 && plb_is_live(words[n]))
+            return wrong_call(&syntax, "a live sensor must be the only drive");
     bool succeeded = session_start(&s) && survey(&s, &call, count, words);
     plb_map_builder_destroy(call.output.builder);
     plb_surveyor_destroy(call.surveyor);

@@ -51,15 +51,18 @@ static bool follow_frame(session *s, odometry_call *call) {
     STEP(plb_odometer_update(call->odometer, own->scan, own->frame.time, &answer));
     if (plb_odometer_warning(call->odometer))
         session_warn(s, "scan %s: %s", own->name, plb_odometer_warning(call->odometer));
-    STEP(plb_output_add(call->output, &(plb_frame_result){sizeof(plb_frame_result), &own->frame, &answer,
-                                                          .error = own->error[0] ? own->error : NULL}));
+    plb_frame_result result = {sizeof result, &own->frame, &answer,
+                               .error = own->error[0] ? own->error : NULL};
+    if (!session_print_live_answer(s, &result))
+        return false;
+    STEP(plb_output_add(call->output, &result));
     if (answer.status == PLB_POSE_LOST && call->summary.statuses[PLB_POSE_OK] && !own->error[0]) {
         if (call->breaks++ < 5)
             session_warn(s, "the track breaks at scan %s; later poses hold only relative to it", own->name);
         end_stretch(call);
     }
     double step = 0;
-    if (own->frame.index)
+    if (s->delivered > 1)
         plb_pose_difference(&call->last, &answer.pose, &step, NULL);
     call->metres += step;
     call->last = answer.pose;
@@ -87,8 +90,8 @@ static bool follow(session *s, odometry_call *call, const char *path) {
     if (call->map_path && is_same_file(path, call->map_path))
         return session_fail(s, "%s: is the drive too, and the map would replace it", path);
     s->reading.read_labels = call->map_path != NULL;
-    if (!session_create_scans(s) || !session_open_drive(s, path) ||
-        (session_has_mount(s) && !session_read_mount(s, &mount)) || !session_open_motion(s))
+    if (!session_create_scans(s) || !session_open_moving_drive(s, path, NULL) ||
+        (session_has_mount(s) && !session_read_mount(s, &mount)))
         return false;
     STEP(plb_odometer_create(s->context,
                              &(plb_odometer_options){sizeof(plb_odometer_options),
@@ -98,9 +101,11 @@ static bool follow(session *s, odometry_call *call, const char *path) {
     STEP(plb_output_create(s->context, call->folder,
                            &(plb_output_options){sizeof(plb_output_options), .title = path, !call->no_report},
                            &call->output));
-    for (size_t n = 0; n < plb_drive_length(s->drive); n++)
+    while (session_has_frame(s))
         if (!session_next_frame(s) || !follow_frame(s, call))
             return false;
+    if (session_got_no_frame(s))
+        return true;
     STEP(plb_output_finish(call->output));
     plb_map_builder_summary counts = {.size = sizeof counts};
     if (call->map_path && !save_map(s, call, &counts))
@@ -129,11 +134,11 @@ int command_odometry(int count, char **words) {
         "odometry",
         "DRIVE",
         "Follows a drive with no map, from the identity or from --mount. Writes poses.txt (KITTI),\n"
-        "poses.tum, frames.jsonl and report.html.",
+        "poses.tum, frames.jsonl and report.html." LIVE_HELP,
         "plumbline odometry drive/ -o out/ --save-map city.plmap",
         1,
         1,
-        {options, s.motion_options, s.motion_source_options, s.mount_option, s.drive_options,
+        {options, s.motion_options, s.motion_source_options, s.mount_option, s.drive_options, s.record_option,
          s.correction_option, s.scan_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     if (status != KEEP_GOING)

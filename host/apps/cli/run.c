@@ -37,10 +37,17 @@ static bool run_frame(session *s, run_call *call) {
         return false;
     plb_frame_result result = follower_result(s, &call->drive);
     compare_with_truth(call, &result);
-    return plb_output_add(call->output, &result) == PLB_OK;
+    return session_print_live_answer(s, &result) && plb_output_add(call->output, &result) == PLB_OK;
 }
 
-static bool run_frames(session *s, run_call *call, plb_job *job) {
+static bool run_live(session *s, run_call *call) {
+    while (session_has_frame(s))
+        if (!run_frame(s, call))
+            return false;
+    return true;
+}
+
+static bool run_job(session *s, run_call *call, plb_job *job) {
     job->resumed = call->resumes ? call->drive.tracker : NULL;
     size_t next;
     plb_status status = plb_output_begin_job(call->output, job, &next);
@@ -61,7 +68,8 @@ static bool run_frames(session *s, run_call *call, plb_job *job) {
 
 static void print_summary(const session *s, const run_call *call) {
     summary_print_counts(s, &call->drive.summary);
-    printf(s->json ? ",\"changed_points\":%zu" : "; %zu changed points", call->drive.changed_points);
+    if (!call->drive.no_labels)
+        printf(s->json ? ",\"changed_points\":%zu" : "; %zu changed points", call->drive.changed_points);
     summary_print_time(s, &call->drive.summary);
     if (call->compared)
         printf(s->json ? ",\"mean_error_m\":%.4f,\"worst_error_m\":%.4f"
@@ -82,13 +90,15 @@ static bool run(session *s, run_call *call, char **operands) {
     }
 
     plb_job job = {.size = sizeof job, .on_earlier_frame = count_earlier_frame, .user = call};
-    if (!drive_part_describe(s, &call->part, &call->drive, &job))
+    if (s->drive && !drive_part_describe(s, &call->part, &call->drive, &job))
         return false;
     plb_output_options options = {
         .size = sizeof options, .map = s->map, .title = operands[1], .report = !call->no_report};
     STEP(plb_output_create(s->context, call->folder, &options, &call->output));
-    if (!run_frames(s, call, &job))
+    if (!(s->drive ? run_job(s, call, &job) : run_live(s, call)))
         return false;
+    if (session_got_no_frame(s))
+        return true;
     STEP(plb_output_finish(call->output));
     summary_warn_of_refusals(s, &call->drive.summary);
     print_summary(s, call);
@@ -108,6 +118,7 @@ int command_run(int count, char **words) {
          .is_required = true},
         {"--truth", "FILE", "true poses, to print the error against", .text = &call.truth_path},
         {"--no-report", NULL, "skip report.html", .flag = &call.no_report},
+        {"--no-labels", NULL, "find the poses alone, which is much faster", .flag = &call.drive.no_labels},
         {"--resume", NULL, "go on where a run into this folder was interrupted, if one was",
          .flag = &call.resumes},
         {0}};
@@ -116,17 +127,19 @@ int command_run(int count, char **words) {
         "MAP DRIVE",
         "Tracks a drive through the map and labels every point. Writes poses.txt (KITTI),\n"
         "poses.tum, frames.jsonl, labels/ and report.html. With neither --gps nor\n"
-        "--initial-pose, it searches the whole map for the start.",
+        "--initial-pose, it searches the whole map for the start." LIVE_HELP,
         "plumbline run city.plmap drive/ --gps gps.txt -o out/",
         2,
         2,
         {options, call.part.options, call.drive.options, s.motion_options, s.motion_source_options,
-         s.search_options, s.drive_options, s.correction_option, s.pose_options, s.scan_options,
-         s.json_option, s.compute_options}};
+         s.search_options, s.drive_options, s.record_option, s.correction_option, s.pose_options,
+         s.scan_options, s.json_option, s.compute_options}};
     int status = parse_arguments(&syntax, &count, words);
     status = status == KEEP_GOING ? drive_part_parse(&call.part, &syntax) : status;
     if (status != KEEP_GOING)
         return status;
+    if (plb_is_live(words[1]) && (call.resumes || call.truth_path || call.part.frames || call.part.part))
+        return wrong_call(&syntax, "--resume, --truth, --frames and --part need a recorded drive");
     bool succeeded = session_start(&s) && run(&s, &call, words);
     plb_output_destroy(call.output);
     plb_pose_file_destroy(call.truth);

@@ -40,19 +40,31 @@ void session_defer_signals(void) {
 }
 
 bool session_is_interrupted(session *s) {
-    return interrupted && !session_fail(s, "interrupted; no file was changed");
+    bool ends_listening = s->live.source && !s->live.has_ended;
+    return interrupted && !ends_listening && !session_fail(s, "interrupted; no file was changed");
+}
+
+bool session_take_signal(void) {
+    if (!interrupted)
+        return false;
+    interrupted = 0;
+    return true;
 }
 
 int session_end(session *s, bool succeeded) {
     session_clear_progress(s);
     if (succeeded && (fflush(stdout) != 0 || ferror(stdout)))
         succeeded = session_fail(s, "cannot write the standard output: %s", strerror(errno));
+    if (succeeded && s->live.record_failure[0])
+        succeeded = session_fail(s, "%s", s->live.record_failure);
     if (!succeeded)
         session_print_message(s, "", s->failure[0] ? s->failure : plb_context_message(s->context));
     for (int n = 0; n < 2; n++) {
         plb_scan_destroy(s->frames[n].scan);
         plb_cloud_destroy(s->frames[n].cloud);
     }
+    plb_live_close(s->live.source);
+    plb_fix_log_destroy(s->live.fixes);
     plb_pose_file_destroy(s->poses);
     plb_motion_log_destroy(s->motion);
     plb_drive_close(s->drive);

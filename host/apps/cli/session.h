@@ -14,8 +14,11 @@
             return false;     \
     } while (0)
 
+#define LIVE_HELP "\nThe drive may be a live sensor, as in udp://0.0.0.0:2368; Ctrl-C then ends the run."
+
 enum {
-    ERROR_BYTES = 8192
+    ERROR_BYTES = 8192,
+    LIVE_FAULTS = 7 /* the kinds that are counted */
 };
 
 typedef struct {
@@ -25,6 +28,20 @@ typedef struct {
     char name[256];
     char error[ERROR_BYTES]; /* empty if it was read */
 } loaded_frame;
+
+typedef struct {
+    const char *record;
+    plb_live *source;   /* NULL unless the drive is live */
+    plb_fix_log *fixes; /* or NULL */
+    plb_status status;  /* of the last wait */
+    plb_live_counts counts;
+    size_t said[LIVE_FAULTS];
+    double said_at[LIVE_FAULTS], heard_at;
+    double latency_sum, worst_latency;
+    bool is_silent, has_ended;
+    char
+        record_failure[ERROR_BYTES]; /* fails the command only at its end, so that its other files are kept */
+} live_drive;
 
 typedef struct {
     int backend, vectors, method;
@@ -41,11 +58,12 @@ typedef struct {
     const char *imu_path, *imu_topic, *imu_mount, *wheel_path, *wheel_topic;
     option motion_options[3], motion_source_options[4];
     option drive_options[7], pose_options[6], mount_option[2], correction_option[2];
-    option compute_options[4], search_options[5], scan_options[2], json_option[2];
+    option compute_options[4], search_options[5], scan_options[2], json_option[2], record_option[2];
 
     plb_context *context;
     plb_map *map;
     plb_drive *drive;
+    live_drive live;
     const char *drive_path;
     plb_pose_file *poses;
     plb_motion_log *motion; /* NULL without an IMU and wheels */
@@ -53,7 +71,7 @@ typedef struct {
     /* With scans, one frame is loaded ahead, so that a GPU uploads it while it works on the other. */
     loaded_frame frames[2];
     loaded_frame *current;
-    size_t first, end; /* the frames to work on */
+    size_t first, end; /* the frames to work on; of a live drive, those that have come */
     size_t loaded, delivered;
     size_t unreadable;
     char failure[ERROR_BYTES]; /* the command's own; otherwise the context has it */
@@ -68,6 +86,21 @@ bool session_start(session *s);
 
 /* Opens a drive, closing the last. */
 bool session_open_drive(session *s, const char *path);
+
+/* The same for a drive that may be live, with its IMU and wheels. `gps_path` is used only for a live one. */
+bool session_open_moving_drive(session *s, const char *path, const char *gps_path);
+bool session_open_live(session *s, const char *address, const char *gps_path);
+
+/* Whether there is another frame. For a live drive it waits, until a signal ends the run. */
+bool session_has_frame(session *s);
+bool session_await_live_frame(session *s);
+
+/* With --json, prints a live drive's answer at once. */
+bool session_print_live_answer(session *s, const plb_frame_result *result);
+void session_print_live_counts(const session *s);
+
+/* Says so, if a live run has ended before its first frame. */
+bool session_got_no_frame(session *s);
 
 /* Narrows the work to these frames, and makes the first the next. */
 bool session_select(session *s, size_t first, size_t end);
@@ -85,6 +118,9 @@ bool session_open_motion(session *s);
 /* From here on, SIGINT and SIGTERM only set a flag, so that partial files can be removed. */
 void session_defer_signals(void);
 bool session_is_interrupted(session *s);
+
+/* Whether one has come; it then counts as dealt with. */
+bool session_take_signal(void);
 void session_show_progress(session *s, size_t done, size_t total);
 
 /* Makes the next frame current. An unreadable frame is
@@ -114,6 +150,7 @@ bool session_has_mount(const session *s);
 /* The first pose of a file, and that mount. */
 bool session_read_pose(session *s, const char *path, plb_pose *pose);
 bool session_read_mount(session *s, plb_pose *mount);
+bool session_read_imu_mount(session *s, plb_pose *mount);
 
 /* Numbers or a pose file, as --initial-pose takes them. It is the vehicle's pose if there is a mount. */
 bool session_read_initial_pose(session *s, const char *text, plb_fix *fix);

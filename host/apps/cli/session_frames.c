@@ -14,6 +14,8 @@ bool session_create_scans(session *s) {
 }
 
 bool session_open_drive(session *s, const char *path) {
+    if (s->live.record && !s->live.has_ended)
+        return session_fail(s, "--record is for a live sensor, and %s is no udp://ADDRESS:PORT", path);
     plb_drive_close(s->drive);
     s->drive = NULL;
     s->drive_path = path;
@@ -24,6 +26,15 @@ bool session_open_drive(session *s, const char *path) {
     s->end = plb_drive_length(s->drive);
     session_warn_if(s, plb_drive_warning(s->drive));
     return true;
+}
+
+bool session_open_moving_drive(session *s, const char *path, const char *gps_path) {
+    return plb_is_live(path) ? session_open_live(s, path, gps_path)
+                             : session_open_drive(s, path) && session_open_motion(s);
+}
+
+bool session_has_frame(session *s) {
+    return s->live.source ? session_await_live_frame(s) : s->delivered < s->end;
 }
 
 void session_note_cloud(session *s, const plb_cloud *cloud) {
@@ -40,8 +51,9 @@ bool session_select(session *s, size_t first, size_t end) {
 
 static plb_status load_frame(session *s, loaded_frame *slot) {
     slot->error[0] = '\0';
-    plb_frame_init(&slot->frame, sizeof slot->frame);
-    if (plb_drive_next(s->drive, slot->cloud, &slot->frame) != PLB_OK)
+    if (!s->live.source) /* a live frame is there already */
+        plb_frame_init(&slot->frame, sizeof slot->frame);
+    if (!s->live.source && plb_drive_next(s->drive, slot->cloud, &slot->frame) != PLB_OK)
         snprintf(slot->error, sizeof slot->error, "%s", plb_context_message(s->context));
     snprintf(slot->name, sizeof slot->name, "%s", slot->frame.name);
 
@@ -59,8 +71,10 @@ bool session_next_frame(session *s) {
         session_defer_signals();
     if (session_is_interrupted(s))
         return false;
-    size_t length = s->end - s->first;
-    size_t slots = has_scans && plb_context_backend(s->context) == PLB_BACKEND_CUDA ? 2 : 1;
+    STEP(s->live.status);
+    size_t length = s->live.source ? 0 : s->end - s->first;
+    size_t slots =
+        has_scans && !s->live.source && plb_context_backend(s->context) == PLB_BACKEND_CUDA ? 2 : 1;
     for (; s->loaded < s->end && s->loaded < s->delivered + slots; s->loaded++)
         STEP(load_frame(s, &s->frames[s->loaded % slots]));
     s->current = &s->frames[s->delivered++ % slots];

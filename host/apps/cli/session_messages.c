@@ -63,6 +63,7 @@ void session_print_device(const session *s) {
 }
 
 void session_print_end(const session *s, const char *report_folder) {
+    session_print_live_counts(s);
     if (s->json)
         puts("}");
     else if (report_folder)

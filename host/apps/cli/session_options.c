@@ -59,6 +59,8 @@ void session_init(session *s) {
         .correction_option = {{"--depth-correction", "FILE",
                                "a model from `calibrate`, to apply to every scan",
                                .text = &s->reading.depth_correction}},
+        .record_option = {{"--record", "FILE", "keep a live sensor's packets, as a pcap",
+                           .text = &s->live.record}},
         .pose_reading.size = sizeof s->pose_reading,
         .reading.size = sizeof s->reading,
         .matching.size = sizeof s->matching,

@@ -46,6 +46,10 @@ bool session_read_mount(session *s, plb_pose *mount) {
            session_fail(s, "--mount tf needs a bag whose tf fixes the scans' frame to base_link");
 }
 
+bool session_read_imu_mount(session *s, plb_pose *mount) {
+    return read_mount(s, "--imu-mount", s->imu_mount, mount);
+}
+
 bool session_read_initial_pose(session *s, const char *text, plb_fix *fix) {
     double values[6];
     int count = parse_numbers(text, 1e8, values, 6);
@@ -97,7 +101,7 @@ bool session_open_motion(session *s) {
         !read_motion(s, s->wheel_path, s->wheel_topic, plb_motion_log_read_wheels))
         return false;
     session_warn_if(s, plb_motion_log_warning(s->motion));
-    return (!s->imu_mount || (read_mount(s, "--imu-mount", s->imu_mount, &mount) &&
+    return (!s->imu_mount || (session_read_imu_mount(s, &mount) &&
                               plb_motion_log_set_imu_mount(s->motion, &mount) == PLB_OK)) &&
            (!s->mount ||
             (session_read_mount(s, &mount) && plb_motion_log_set_wheel_mount(s->motion, &mount) == PLB_OK));

@@ -3,7 +3,6 @@
 #include "host/formats/captures/capture.h"
 
 enum {
-    VELODYNE_BYTES = 1206,
     PANDAR_BYTES = 1500,
     LIDAR_PORT = 1,
     IMU_PORT = 2
@@ -69,7 +68,7 @@ static bool next_packet(datagram_file *base, datagram *packet) {
     }
     file->packets_left--;
     double stamp = kind == MESSAGE_OUSTER_PACKET ? 0 : take_time(&file->reader);
-    byte_reader bytes = kind == MESSAGE_VELODYNE_PACKETS ? bytes_take(&file->reader.bytes, VELODYNE_BYTES)
+    byte_reader bytes = kind == MESSAGE_VELODYNE_PACKETS ? bytes_take(&file->reader.bytes, VELODYNE_PACKET)
                         : kind == MESSAGE_HESAI_PACKETS  ? take_hesai_packet(&file->reader)
                                                          : take_array(&file->reader);
     base->partial_packets += bytes.failed;

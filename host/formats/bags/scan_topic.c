@@ -1,13 +1,14 @@
 #include "host/formats/bags/scan_topic.h"
 
+#include "host/formats/captures/datagrams.h"
+
 #define CLOUD_KINDS (KIND(MESSAGE_POINT_CLOUD) | KIND(MESSAGE_LIVOX_CLOUD))
 #define PACKET_KINDS \
     (KIND(MESSAGE_VELODYNE_PACKETS) | KIND(MESSAGE_HESAI_PACKETS) | KIND(MESSAGE_OUSTER_PACKET))
 #define SCANS "point clouds or lidar packets"
 
 enum {
-    SMALLEST_LIDAR_PACKET = 1024, /* an Ouster's IMU packets have the same type */
-    MOST_METADATA_BYTES = 4 << 20
+    SMALLEST_LIDAR_PACKET = 1024 /* an Ouster's IMU packets have the same type */
 };
 
 static void forget(void *user) {

@@ -4,6 +4,11 @@
 
 #include "host/formats/recording/recording.h"
 
+enum {
+    VELODYNE_PACKET = 1206,
+    MOST_METADATA_BYTES = 4 << 20 /* of an Ouster */
+};
+
 /* What Livox's files say of each of their sensors. */
 typedef struct {
     int type; /* 0 if it is not known */
@@ -32,5 +37,9 @@ struct datagram_file {
 /* Each opens the recording's file from its start. */
 plb_status pcap_file_open(scan_recording *recording, void *unused, datagram_file **file);
 plb_status lvx_file_open(scan_recording *recording, void *unused, datagram_file **file);
+
+/* A failed write shows on the stream. */
+void pcap_print_header(FILE *stream);
+void pcap_print_datagram(const datagram *packet, FILE *stream);
 
 #endif

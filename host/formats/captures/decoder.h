@@ -13,7 +13,6 @@ enum {
     LIVOX_2_HEADER = 36,
     GAP_SECTORS = 36,
     SAMPLE_PACKETS = 48,
-    VELODYNE_PACKET = 1206,
     MOST_SLICE_RETURNS = 512
 };
 
@@ -21,8 +20,9 @@ enum {
 typedef struct {
     bool has_started;
     double first_stamp, last_stamp, last_capture;
-    double now;  /* seconds since the first packet */
-    double step; /* since the packet before; negative for one that came late */
+    double now;      /* seconds since the first packet */
+    double step;     /* since the packet before; negative for one that came late */
+    bool has_jumped; /* at this packet */
 } sensor_clock;
 
 /* `period` is 0 if the stamps never wrap. With no stamp, pass the capture's time as one. */

@@ -16,7 +16,8 @@ void sensor_clock_advance(sensor_clock *clock, double stamp, double period, doub
     double step = period > 0 ? remainder(stamp - clock->last_stamp, period) : stamp - clock->last_stamp;
     double captured = capture_time - clock->last_capture; /* NaN without a capture's clock */
     /* The sensor's clock jumps when it locks to GPS; the capture's then says how much time passed. */
-    if (step < -LATEST_PACKET || step > captured + 1 || step > 1e6)
+    clock->has_jumped = step < -LATEST_PACKET || step > captured + 1 || step > 1e6;
+    if (clock->has_jumped)
         step = fmin(fmax(captured, 0), 1e6);
     clock->step = step;
     if (step < 0)

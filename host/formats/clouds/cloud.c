@@ -27,6 +27,14 @@ void plb_cloud_destroy(plb_cloud *cloud) {
     free(cloud);
 }
 
+void cloud_swap(plb_cloud *a, plb_cloud *b) {
+    plb_cloud first = *a;
+    *a = *b;
+    *b = first;
+    b->context = a->context;
+    a->context = first.context;
+}
+
 void cloud_clear(plb_cloud *cloud) {
     plb_points_init(&cloud->view, sizeof cloud->view);
     memset(cloud->has, 0, sizeof cloud->has);

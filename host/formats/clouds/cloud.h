@@ -63,6 +63,9 @@ struct plb_cloud {
 
 void cloud_clear(plb_cloud *cloud);
 
+/* Each keeps its context. */
+void cloud_swap(plb_cloud *a, plb_cloud *b);
+
 /* Makes room for `count` records, with the roles in `has`; records that are there stay. */
 plb_status cloud_shape(plb_cloud *cloud, const char *path, size_t count, plb_scalar scalar,
                        const bool has[ROLE_COUNT]);

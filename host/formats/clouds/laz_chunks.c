@@ -33,7 +33,9 @@ laz_packing laz_read_packing(byte_reader record) {
             packing.layers += type == ITEM_EXTRA_BYTES ? bytes : layers_of_item[type - ITEM_POINT];
         is_sound = is_sound && (type >= ITEM_POINT) == (packing.compressor == LAYERED);
     }
-    return is_sound && !record.failed && !record.left ? packing : (laz_packing){0};
+    return is_sound && packing.layers <= packing.point_bytes && !record.failed && !record.left
+               ? packing
+               : (laz_packing){0};
 }
 
 typedef struct {
@@ -72,6 +74,15 @@ static plb_status find_table(laz_file *file) {
     return PLB_OK;
 }
 
+/* No encoder writes a first word of all ones, and with one LASzip reads outside its tables. */
+static plb_status check_code_start(const laz_file *file, size_t start, size_t bytes) {
+    const unsigned char *word = NULL;
+    if (bytes >= 4)
+        TRY(body_fetch(file->cloud, file->path, start, 4, &word));
+    return word && little_endian(word, 4) == UINT32_MAX ? refuse(file, "its compressed points begin wrongly")
+                                                        : PLB_OK;
+}
+
 /* A chunk in layers holds its first point, its count, the size of each layer, and the layers. */
 static plb_status check_layers(const laz_file *file, size_t start, size_t bytes, size_t *points) {
     size_t head_bytes = file->packing.point_bytes + 4 + 4 * file->packing.layers;
@@ -80,10 +91,13 @@ static plb_status check_layers(const laz_file *file, size_t start, size_t bytes,
         return refuse(file, "a chunk is too short for its layers");
     TRY(body_fetch(file->cloud, file->path, start, head_bytes, &head));
     *points = little_endian(head + file->packing.point_bytes, 4);
-    size_t stated = head_bytes;
-    for (size_t at = file->packing.point_bytes + 4; at < head_bytes; at += 4)
-        stated += little_endian(head + at, 4);
-    return stated == bytes ? PLB_OK : refuse(file, "a chunk's layers do not add up to its size");
+    uint32_t sizes[LONGEST_POINT];
+    memcpy(sizes, head + file->packing.point_bytes + 4, 4 * file->packing.layers);
+    size_t used = head_bytes;
+    for (size_t n = 0; n < file->packing.layers && used <= bytes; used += sizes[n++])
+        if (sizes[n] <= bytes - used)
+            TRY(check_code_start(file, start + used, sizes[n]));
+    return used == bytes ? PLB_OK : refuse(file, "a chunk's layers do not add up to its size");
 }
 
 static plb_status check_chunks(const laz_file *file, laz_integers *table, size_t count) {
@@ -100,8 +114,10 @@ static plb_status check_chunks(const laz_file *file, laz_integers *table, size_t
         if (table->bytes.failed || room == 0 || bytes == 0 || bytes > file->table - start)
             return refuse(file, "its table of chunks does not match its size");
         size_t points = room;
-        if (file->packing.compressor == LAYERED)
-            TRY(check_layers(file, start, bytes, &points));
+        size_t plain = file->packing.point_bytes;
+        TRY(file->packing.compressor == LAYERED ? check_layers(file, start, bytes, &points)
+            : bytes >= plain + 4                ? check_code_start(file, start + plain, 4)
+                                                : refuse(file, "a chunk is too short for a point"));
         if (points > room || (points < room && (is_variable || !is_last)))
             return refuse(file, "a chunk does not hold the points that its table says");
         least = most + (is_variable || file->packing.compressor == LAYERED ? points : 1);
@@ -126,11 +142,15 @@ plb_status laz_check_sizes(plb_cloud *cloud, const char *path, laz_packing packi
     if (point_bytes > LONGEST_POINT)
         return CLOUD_REFUSE(cloud, path, "has points of %zu bytes, and in LAZ at most %d can be read",
                             point_bytes, LONGEST_POINT);
+    if (start > body_bytes(cloud))
+        return refuse(&file, "its points would begin after its end");
     if (packing.compressor == POINTWISE)
-        return PLB_OK;
+        return check_code_start(&file, start + point_bytes,
+                                start + point_bytes + 4 <= body_bytes(cloud) ? 4 : 0);
     TRY(find_table(&file));
     size_t left = body_bytes(cloud) - file.table - TABLE_HEAD_BYTES;
     size_t bytes = left < LONGEST_ENTRY * (file.chunks + 1) ? left : LONGEST_ENTRY * (file.chunks + 1);
+    TRY(check_code_start(&file, file.table + TABLE_HEAD_BYTES, bytes));
     const unsigned char *code;
     TRY(body_fetch(cloud, path, file.table + TABLE_HEAD_BYTES, bytes, &code));
     laz_integers *table = malloc(sizeof *table + bytes); /* with a copy, since chunks are fetched meanwhile */

@@ -58,14 +58,12 @@ static plb_status open_source(scan_recording *recording) {
 }
 
 plb_status recording_open(scan_recording *recording, const char *path, const plb_drive_options *options) {
-    if (options->port < 0 || options->port > 65535 ||
-        !(options->frame_seconds == 0 || (options->frame_seconds >= 0.01 && options->frame_seconds <= 1)))
-        return FAIL(&recording->errors, PLB_ERROR_ARGUMENT, "a port is 0 to 65535, and a frame 0.01 to 1 s");
-    recording->options = *options;
-    recording->options.frame_seconds = options->frame_seconds > 0 ? options->frame_seconds : ASSUMED_PERIOD;
-    recording->reading.keeps_units = options->keeps_units;
-    if (options->columns && !(recording->reading.columns = strdup(options->columns)))
-        return FAIL_MEMORY(&recording->errors);
-    TRY(path_format(&recording->errors, &recording->path, "%s", path));
+    if (strstr(path, "://") && !path_exists(path))
+        return FAIL(
+            &recording->errors, PLB_ERROR_ARGUMENT,
+            "%s: is no file; only run, detect, odometry, map survey and densify take a live sensor, as "
+            "udp://ADDRESS:PORT",
+            path);
+    TRY(recording_begin(recording, path, options));
     return open_source(recording);
 }

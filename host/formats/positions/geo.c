@@ -158,10 +158,40 @@ void geo_crs_as_wkt(const char *crs, char *wkt, size_t capacity) {
     geo_end(&session);
 }
 
-static bool project_fix(PJ *projection, plb_fix *fix) {
+struct geo_projection {
+    geo_session session;
+    PJ *way;
+};
+
+plb_status geo_projection_create(plb_context *context, const char *crs, geo_projection **projection) {
+    TRY(geo_check_map_crs(context, "the map's frame", crs));
+    geo_projection *made = *projection = malloc(sizeof *made);
+    if (!made)
+        return FAIL_MEMORY(context);
+    geo_session *session = &made->session;
+    *session = geo_begin();
+    PJ *from = open_crs(session, "EPSG:4326");
+    PJ *to = horizontal_part(session, open_crs(session, crs));
+    PJ *raw = from && to
+                  ? keep(session, proj_create_crs_to_crs_from_pj(session->context, from, to, NULL, NULL))
+                  : NULL;
+    made->way = raw ? keep(session, proj_normalize_for_visualization(session->context, raw)) : NULL;
+    if (made->way)
+        return PLB_OK;
+    geo_projection_destroy(made);
+    *projection = NULL;
+    return FAIL(context, PLB_ERROR_FORMAT, "PROJ finds no way from latitude and longitude to '%.80s'", crs);
+}
+
+void geo_projection_destroy(geo_projection *projection) {
+    geo_end(&projection->session);
+    free(projection);
+}
+
+bool geo_projection_apply(const geo_projection *projection, plb_fix *fix) {
     double *m = fix->pose.m;
-    PJ_XY here = proj_trans(projection, PJ_FWD, proj_coord(m[3], m[7], 0, HUGE_VAL)).xy;
-    PJ_XY south = proj_trans(projection, PJ_FWD, proj_coord(m[3], m[7] - 1e-5, 0, HUGE_VAL)).xy;
+    PJ_XY here = proj_trans(projection->way, PJ_FWD, proj_coord(m[3], m[7], 0, HUGE_VAL)).xy;
+    PJ_XY south = proj_trans(projection->way, PJ_FWD, proj_coord(m[3], m[7] - 1e-5, 0, HUGE_VAL)).xy;
     m[3] = here.x;
     m[7] = here.y;
     fix->pose = pose_yawed(&fix->pose, atan2(south.x - here.x, here.y - south.y));
@@ -169,21 +199,14 @@ static bool project_fix(PJ *projection, plb_fix *fix) {
 }
 
 plb_status geo_project(plb_pose_file *file, const char *crs) {
-    TRY(geo_check_map_crs(file->context, "the map's frame", crs));
-    geo_session session = geo_begin();
-    PJ *from = open_crs(&session, "EPSG:4326");
-    PJ *to = horizontal_part(&session, open_crs(&session, crs));
-    PJ *raw = from && to
-                  ? keep(&session, proj_create_crs_to_crs_from_pj(session.context, from, to, NULL, NULL))
-                  : NULL;
-    PJ *projection = raw ? keep(&session, proj_normalize_for_visualization(session.context, raw)) : NULL;
-    plb_status status =
-        projection ? PLB_OK
-                   : POSES_REFUSE(file, "PROJ finds no way from latitude and longitude to '%.80s'", crs);
+    geo_projection *projection;
+    TRY(geo_projection_create(file->context, crs, &projection));
+    plb_status status = PLB_OK;
     for (size_t n = 0; n < file->fixes.count && status == PLB_OK; n++)
-        if (file->fixes.items[n].fix.has_position && !project_fix(projection, &file->fixes.items[n].fix))
+        if (file->fixes.items[n].fix.has_position &&
+            !geo_projection_apply(projection, &file->fixes.items[n].fix))
             status = POSES_REFUSE(file, "fix %zu lies outside the coordinate system '%.80s'", n + 1, crs);
-    geo_end(&session);
+    geo_projection_destroy(projection);
     TRY(status);
     file->is_geographic = false;
     file->crs = strdup(crs);

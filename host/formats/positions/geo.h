@@ -26,7 +26,16 @@ double geo_metres_in_unit(unsigned code);
 /* The horizontal part with its axes in metres. Leaves `wkt` empty if PROJ cannot make it. */
 void geo_crs_in_metres(const char *crs, char *wkt, size_t capacity);
 
-/* Takes a geographic file from WGS 84 into `crs`, and turns its headings from true to grid north. */
+/* From WGS 84 into a map's system. It turns headings from true to grid north. */
+typedef struct geo_projection geo_projection;
+
+plb_status geo_projection_create(plb_context *context, const char *crs, geo_projection **projection);
+void geo_projection_destroy(geo_projection *projection);
+
+/* False if the fix lies outside the system. */
+bool geo_projection_apply(const geo_projection *projection, plb_fix *fix);
+
+/* The same for all of a geographic file. */
 plb_status geo_project(plb_pose_file *file, const char *crs);
 
 #endif

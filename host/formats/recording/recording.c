@@ -1,6 +1,23 @@
 #include "host/formats/recording/recording.h"
 
+#include <arpa/inet.h>
 #include <stdarg.h>
+
+plb_status recording_begin(scan_recording *recording, const char *path, const plb_drive_options *options) {
+    if (options->port < 0 || options->port > 65535 ||
+        !(options->frame_seconds == 0 || (options->frame_seconds >= 0.01 && options->frame_seconds <= 1)))
+        return FAIL(&recording->errors, PLB_ERROR_ARGUMENT, "a port is 0 to 65535, and a frame 0.01 to 1 s");
+    recording->has_address = options->address != NULL;
+    if (options->address && inet_pton(AF_INET, options->address, &recording->address) != 1)
+        return FAIL(&recording->errors, PLB_ERROR_ARGUMENT, "'%s' is not an IPv4 address", options->address);
+    recording->address = ntohl(recording->address);
+    recording->options = *options;
+    recording->options.frame_seconds = options->frame_seconds > 0 ? options->frame_seconds : ASSUMED_PERIOD;
+    recording->reading.keeps_units = options->keeps_units;
+    if (options->columns && !(recording->reading.columns = strdup(options->columns)))
+        return FAIL_MEMORY(&recording->errors);
+    return path_format(&recording->errors, &recording->path, "%s", path);
+}
 
 void *recording_attach(scan_recording *recording, size_t bytes, scan_reader read,
                        void (*close)(void *source)) {

@@ -24,6 +24,8 @@ struct scan_recording {
     plb_context errors;        /* takes the reader's messages, which may come from another thread */
     plb_drive_options options; /* its texts last only while the recording is being opened */
     path_text path;
+    bool has_address;
+    uint32_t address;    /* of the wanted sensor */
     ARRAY(char *) names; /* of a folder's files; empty for a stream */
     time_array times;    /* one per scan */
     bool times_are_assumed, is_single_cloud, is_cheap_to_read;
@@ -44,6 +46,9 @@ struct scan_recording {
 
 #define RECORDING_REFUSE(recording, format, ...) \
     FAIL(&(recording)->errors, PLB_ERROR_FORMAT, "%s: " format, (recording)->path.text, __VA_ARGS__)
+
+/* Checks and keeps the path and the options. */
+plb_status recording_begin(scan_recording *recording, const char *path, const plb_drive_options *options);
 
 /* Zeroed memory for the source, which `close` gets in the end; NULL when there is none. */
 void *recording_attach(scan_recording *recording, size_t bytes, scan_reader read,

@@ -34,10 +34,10 @@ static void *read_in_background(void *argument) {
     return NULL;
 }
 
-static plb_status open_corrector(plb_drive *drive, const char *path) {
+plb_status corrector_open(plb_context *context, const char *path, plb_corrector **corrector) {
     plb_depth_correction correction = {.size = sizeof correction};
-    TRY(plb_depth_correction_read(drive->context, path, &correction));
-    return plb_corrector_create(drive->context, &correction, &drive->corrector);
+    TRY(plb_depth_correction_read(context, path, &correction));
+    return plb_corrector_create(context, &correction, corrector);
 }
 
 plb_status plb_drive_open(plb_context *context, const char *path, const plb_drive_options *options,
@@ -58,7 +58,7 @@ plb_status plb_drive_open(plb_context *context, const char *path, const plb_driv
     if (status != PLB_OK)
         context_say(context, "%s", made->recording.errors.message);
     else if (chosen.depth_correction)
-        status = open_corrector(made, chosen.depth_correction);
+        status = corrector_open(context, chosen.depth_correction, &made->corrector);
     if (status != PLB_OK) {
         plb_drive_close(made);
         *drive = NULL;
@@ -133,11 +133,7 @@ static double middle_of_sweep(const plb_cloud *cloud, double stamp) {
 
 /* Swaps the finished scan for the caller's old one, whose memory the next will use. */
 static plb_status hand_over(plb_drive *drive, plb_cloud *cloud, plb_frame *frame) {
-    plb_cloud finished = *drive->ahead.cloud;
-    *drive->ahead.cloud = *cloud;
-    drive->ahead.cloud->context = &drive->recording.errors;
-    *cloud = finished;
-    cloud->context = drive->context;
+    cloud_swap(drive->ahead.cloud, cloud);
     size_t index = drive->next++;
     if (drive->recording.names.count)
         snprintf(drive->stem, sizeof drive->stem, "%.*s",

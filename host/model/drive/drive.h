@@ -26,4 +26,10 @@ struct plb_drive {
     plb_corrector *corrector; /* or NULL */
 };
 
+/* From the file that a drive's options name. */
+plb_status corrector_open(plb_context *context, const char *path, plb_corrector **corrector);
+
+/* Gives a fix the height of a receiver above the map's ground, and marks that as unsure. */
+plb_status fix_set_on_ground(plb_context *context, const plb_map *map, plb_fix *fix);
+
 #endif

@@ -126,6 +126,15 @@ static void shift_times(plb_pose_file *file, const plb_drive *drive, double offs
         file->fixes.items[n].time += offset;
 }
 
+plb_status fix_set_on_ground(plb_context *context, const plb_map *map, plb_fix *fix) {
+    double *m = fix->pose.m;
+    double ground = NAN;
+    TRY(plb_map_ground_height(context, map, m[3], m[7], &ground));
+    m[11] = isnan(ground) ? m[11] : ground + RECEIVER_HEIGHT;
+    fix->lacks_height = 1;
+    return PLB_OK;
+}
+
 void plb_match_options_init(plb_match_options *options, size_t size) {
     sized_init(options, size, &(plb_match_options){0}, sizeof *options);
 }
@@ -148,14 +157,11 @@ plb_status plb_pose_file_match(plb_pose_file *file, const plb_drive *drive,
     TRY(pair_with_scans(file, drive, is_rough));
     const plb_pose *mount = chosen.mount ? chosen.mount : file->has_mount ? &file->mount : NULL;
     for (timed_fix *entry = file->fixes.items; entry < file->fixes.items + file->fixes.count; entry++) {
-        double *m = entry->fix.pose.m;
         if (mount)
             entry->fix.pose = plb_pose_compose(&entry->fix.pose, mount);
-        double ground = NAN;
-        if (wants_ground && entry->fix.has_position)
-            TRY(plb_map_ground_height(file->context, chosen.map, m[3], m[7], &ground));
         entry->fix.lacks_height = wants_ground;
-        m[11] = isnan(ground) ? m[11] : ground + RECEIVER_HEIGHT;
+        if (wants_ground && entry->fix.has_position)
+            TRY(fix_set_on_ground(file->context, chosen.map, &entry->fix));
     }
     return PLB_OK;
 }

@@ -1,22 +1,17 @@
 /* Sweeps as the packets that the real sensors send, in a pcap file. */
+#include "host/formats/captures/datagrams.h"
 #include "host/formats/text/bytes.h"
 #include "host/proof/simulate/city.h"
 #include "host/proof/simulate/lidar.h"
 
 #define CAPTURE_START 1700002799.0 /* a second before a full hour, at which a Velodyne's clock wraps */
+#define SENSOR_ADDRESS 0xC00002C9  /* 192.0.2.201 */
 
 enum {
-    LINK_AND_UDP = 42,
-    VELODYNE_BYTES = 1206,
     VELODYNE_BLOCKS = 12,
     LIVOX_BYTES = 1362,
     LIVOX_RAYS = 96
 };
-
-void capture_print_header(FILE *stream) {
-    const uint32_t header[] = {0xA1B2C3D4, 0x00040002, 0, 0, 65535, 1};
-    fwrite(header, sizeof header, 1, stream);
-}
 
 void capture_print_calibration(FILE *stream) {
     fputs("num_lasers: 64\ndistance_resolution: 0.002\nlasers:\n", stream);
@@ -24,31 +19,6 @@ void capture_print_calibration(FILE *stream) {
         fprintf(stream,
                 "- {laser_id: %d, rot_correction: 0.0, dist_correction: 0.0, vert_correction: %.9f}\n", laser,
                 lidar_laser_degrees(PLB_LIDAR_HDL64E, (laser + 32) % 64) * DEGREE);
-}
-
-static void put_big_endian_16(unsigned char *at, size_t value) {
-    at[0] = (unsigned char)(value >> 8);
-    at[1] = (unsigned char)value;
-}
-
-static void print_packet(const unsigned char *payload, size_t bytes, size_t port, double time, FILE *stream) {
-    unsigned char frame[LINK_AND_UDP] = {
-        255, 255,        255, 255, 255, 255, 2,   [12] = 8, [14] = 0x45, [22] = 64,
-        17,  [26] = 192, 0,   2,   201, 255, 255, 255,      255};
-    put_big_endian_16(frame + 16, bytes + 28);
-    uint64_t sum = 0;
-    for (size_t at = 14; at < 34; at += 2)
-        sum += big_endian(frame + at, 2);
-    put_big_endian_16(frame + 24, 0xFFFF - sum % 0xFFFF);
-    put_big_endian_16(frame + 34, port);
-    put_big_endian_16(frame + 36, port);
-    put_big_endian_16(frame + 38, bytes + 8);
-    lldiv_t stamp = lldiv(llround((CAPTURE_START + time) * 1e6), 1000000);
-    const uint32_t record[] = {(uint32_t)stamp.quot, (uint32_t)stamp.rem, (uint32_t)(sizeof frame + bytes),
-                               (uint32_t)(sizeof frame + bytes)};
-    fwrite(record, sizeof record, 1, stream);
-    fwrite(frame, sizeof frame, 1, stream);
-    fwrite(payload, bytes, 1, stream);
 }
 
 /* A block holds two firings of a VLP-16, or half of one of an HDL-64E. A last packet is padded with empty
@@ -100,6 +70,8 @@ void capture_print_sweep(const plb_city *city, plb_lidar lidar, double time, FIL
             fill_livox(returns + first, sent, packet);
         else
             fill_velodyne(lidar, returns, first / 32, sent, packet);
-        print_packet(packet, is_livox ? LIVOX_BYTES : VELODYNE_BYTES, is_livox ? 56001 : 2368, sent, stream);
+        pcap_print_datagram(&(datagram){packet, is_livox ? LIVOX_BYTES : VELODYNE_PACKET, SENSOR_ADDRESS,
+                                        is_livox ? 56001 : 2368, CAPTURE_START + sent},
+                            stream);
     }
 }

@@ -167,7 +167,6 @@ plb_status city_write_boxes(const plb_city *city, double time, const plb_cloud *
 plb_status city_write_depth(plb_city *city, double time, const draft_folder *folder, const char *stem);
 
 /* A pcap file of the sensor's own packets: its header, the last sweep, and the HDL-64E's calibration. */
-void capture_print_header(FILE *stream);
 void capture_print_sweep(const plb_city *city, plb_lidar lidar, double time, FILE *stream);
 void capture_print_calibration(FILE *stream);
 

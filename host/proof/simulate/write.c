@@ -1,6 +1,7 @@
 /* A city as files, laid out like a recorded case. */
 #include "host/core/draft_folder.h"
 #include "host/core/plain_locale.h"
+#include "host/formats/captures/datagrams.h"
 #include "host/formats/clouds/cloud.h"
 #include "host/proof/simulate/city.h"
 
@@ -145,7 +146,7 @@ static plb_status write_all(city_writer *writer, double density, const char *fol
                                                                    : FILE_CALIBRATION;
     TRY(open_all(writer, folder));
     if (has_packets)
-        capture_print_header(writer->files[FILE_CAPTURE].stream);
+        pcap_print_header(writer->files[FILE_CAPTURE].stream);
     if (writer->file_count == FILE_COUNT)
         capture_print_calibration(writer->files[FILE_CALIBRATION].stream);
     TRY(write_map(writer, density));

@@ -107,6 +107,27 @@ plb_status plb_depth_output_create(plb_context *context, const char *folder,
     return status;
 }
 
+static void print_frame(const plb_depth_frame *frame, size_t index, FILE *stream) {
+    fprintf(
+        stream,
+        "{\"frame\":%zu,\"time\":%.6f,\"windows\":%d,\"has_pose\":%s,\"points\":%zu,\"measured_pixels\":%zu,"
+        "\"dense_pixels\":%zu",
+        index, frame->time, frame->windows, frame->has_pose ? "true" : "false", frame->points,
+        frame->measured_pixels, frame->dense_pixels);
+    json_end_with_timings(frame->stage_ms, frame->total_ms, stream);
+}
+
+plb_status plb_depth_frame_print(plb_context *context, const plb_depth_frame *frame, size_t index,
+                                 FILE *stream) {
+    REQUIRE(context, context && stream);
+    plb_depth_frame ours;
+    TRY(accept_frame(context, frame, &ours));
+    locale_t previous = plain_locale_enter();
+    print_frame(&ours, index, stream);
+    plain_locale_leave(previous);
+    return ferror(stream) ? FAIL_ERRNO(context, "the output", "write") : PLB_OK;
+}
+
 static plb_status write_frame(plb_depth_output *output, const plb_depth_frame *frame) {
     char stem[24];
     snprintf(stem, sizeof stem, "%06zu", output->count);
@@ -118,14 +139,7 @@ static plb_status write_frame(plb_depth_output *output, const plb_depth_frame *f
                                      output->cloud_ending, output->cloud));
         fprintf(output->files[FILE_TIMES].stream, "%.6f\n", frame->time);
     }
-    FILE *stream = output->files[FILE_FRAMES].stream;
-    fprintf(
-        stream,
-        "{\"frame\":%zu,\"time\":%.6f,\"windows\":%d,\"has_pose\":%s,\"points\":%zu,\"measured_pixels\":%zu,"
-        "\"dense_pixels\":%zu",
-        output->count++, frame->time, frame->windows, frame->has_pose ? "true" : "false", frame->points,
-        frame->measured_pixels, frame->dense_pixels);
-    json_end_with_timings(frame->stage_ms, frame->total_ms, stream);
+    print_frame(frame, output->count++, output->files[FILE_FRAMES].stream);
     return output->files[FILE_REPORT].stream ? depth_report_add(&output->report, frame) : PLB_OK;
 }
 

@@ -25,7 +25,7 @@ void report_destroy(drive_report *report) {
     for (int slot = 0; slot < SPREAD_SNAPSHOTS; slot++)
         snapshot_free(&report->spread[slot]);
     snapshot_free(&report->busiest);
-    free(report->frames.items);
+    frame_spool_release(&report->spool);
     free(report->problems.items);
     free(report->scratch.items);
     free(report);
@@ -44,7 +44,8 @@ static plb_status keep_pictures(drive_report *report, const frame_result *result
 
 plb_status report_add(drive_report *report, const frame_result *result) {
     const plb_pose_answer *answer = &result->answer;
-    frame_record record = {.position = {answer->pose.m[3], answer->pose.m[7]},
+    frame_record record = {.index = result->frame.index,
+                           .position = {answer->pose.m[3], answer->pose.m[7]},
                            .gps = {result->gps.pose.m[3], result->gps.pose.m[7]},
                            .fit = (float)answer->fit,
                            .changed = (uint32_t)result->changes.changed,
@@ -52,9 +53,7 @@ plb_status report_add(drive_report *report, const frame_result *result) {
                            .has_gps = result->gps.has_position != 0,
                            .searched = answer->searched != 0};
     frame_timings_set(record.stage_ms, answer->stage_ms, answer->total_ms);
-    report->first_index = report->frames.count ? report->first_index : result->frame.index;
-    if (!ARRAY_PUSH(&report->frames, record))
-        return FAIL_MEMORY(report->context);
+    TRY(frame_spool_add(report->context, &report->spool, &record, sizeof record));
     if ((answer->status != PLB_POSE_OK || result->error) && report->problems.count < MOST_LISTED_PROBLEMS) {
         frame_problem problem = {.index = result->frame.index, .status = answer->status};
         snprintf(problem.name, sizeof problem.name, "%s", result->frame.name);

@@ -28,10 +28,9 @@ static bool draw_top_view(const plb_depth_frame *frame, picture *image) {
 }
 
 plb_status depth_report_add(depth_report *report, const plb_depth_frame *frame) {
-    if (!ARRAY_RESIZE(&report->frames, report->frames.count + 1))
-        return FAIL_MEMORY(report->context);
-    frame_timings_set(report->frames.items[report->frames.count - 1].stage_ms, frame->stage_ms,
-                      frame->total_ms);
+    frame_timings timings;
+    frame_timings_set(timings, frame->stage_ms, frame->total_ms);
+    TRY(frame_spool_add(report->context, &report->frames, timings, sizeof timings));
     depth_snapshot *shot = spread_offer(&report->spreading, report->spread, sizeof *shot);
     if (!shot)
         return PLB_OK;
@@ -45,7 +44,9 @@ plb_status depth_report_add(depth_report *report, const plb_depth_frame *frame) 
                : FAIL_MEMORY(report->context);
 }
 
-plb_status depth_report_print(const depth_report *report, FILE *stream) {
+plb_status depth_report_print(depth_report *report, FILE *stream) {
+    const void *timings;
+    TRY(frame_spool_gather(report->context, &report->frames, &timings));
     html_print_start(report->context, report->title, report->frames.count, stream);
     fputs("<h2>Before and after</h2><p>", stream);
     for (int metres = 3; metres <= 48; metres *= 2)
@@ -68,8 +69,7 @@ plb_status depth_report_print(const depth_report *report, FILE *stream) {
         }
         fputs("</div>\n", stream);
     }
-    TRY(html_print_timings(report->context, report->frames.items, sizeof *report->frames.items,
-                           report->frames.count, stream));
+    TRY(html_print_timings(report->context, timings, sizeof(frame_timings), report->frames.count, stream));
     fputs("</html>\n", stream);
     return PLB_OK;
 }
@@ -80,5 +80,5 @@ void depth_report_free(depth_report *report) {
         free(shot->dense.inks.items);
         free(shot->top_view.inks.items);
     }
-    free(report->frames.items);
+    frame_spool_release(&report->frames);
 }

@@ -52,7 +52,7 @@ static void print_marks(const drive_report *report, top_view_frame view, FILE *s
         const frame_record *frame = &report->frames.items[n];
         fprintf(stream, "<circle cx='%.1f' cy='%.1f' r='4' fill='%s'><title>frame %zu: %s</title></circle>\n",
                 view_x(view, frame->position), view_y(view, frame->position), status_colour(frame->status),
-                report->first_index + n, plb_pose_status_name(frame->status));
+                frame->index, plb_pose_status_name(frame->status));
     }
 }
 
@@ -84,8 +84,8 @@ void report_print_timeline(const drive_report *report, FILE *stream) {
             "<rect x='%.2f' y='%.1f' width='%.2f' height='%.1f' fill='%s'><title>frame %zu: %s, fit %.2f, "
             "%u changed points, %.1f ms</title></rect>\n",
             (double)bar * width, HEIGHT - height, width > 4 ? width - 1 : width, height,
-            status_colour(frame->status), report->first_index + shown, plb_pose_status_name(frame->status),
-            frame->fit, frame->changed, frame->stage_ms[TIMER_COUNT]);
+            status_colour(frame->status), frame->index, plb_pose_status_name(frame->status), frame->fit,
+            frame->changed, frame->stage_ms[TIMER_COUNT]);
     }
     fputs("</svg>\n", stream);
 }

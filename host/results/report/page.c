@@ -86,7 +86,11 @@ static plb_status print_changes(const drive_report *report, FILE *stream) {
     return PLB_OK;
 }
 
-plb_status report_print(const drive_report *report, FILE *stream) {
+plb_status report_print(drive_report *report, FILE *stream) {
+    const void *records;
+    TRY(frame_spool_gather(report->context, &report->spool, &records));
+    report->frames.items = records;
+    report->frames.count = report->spool.count;
     html_print_start(report->context, report->title, report->frames.count, stream);
     fputs("<h2>Track</h2>", stream);
     print_statuses(report, stream);

@@ -3,6 +3,7 @@
 #define HOST_RESULTS_REPORT_REPORT_H
 
 #include "host/results/frame/frame_result.h"
+#include "host/results/report/frame_spool.h"
 #include "host/results/report/html.h"
 #include "host/results/report/map_picture.h"
 
@@ -13,6 +14,7 @@ enum {
 
 typedef struct {
     frame_timings stage_ms; /* first, for html_print_timings */
+    size_t index;
     double position[2], gps[2];
     float fit;
     uint32_t changed;
@@ -38,8 +40,11 @@ typedef struct {
     plb_context *context;
     const plb_map *map;
     char title[512];
-    size_t first_index;
-    ARRAY(frame_record) frames;
+    frame_spool spool;
+    struct {
+        const frame_record *items;
+        size_t count;
+    } frames; /* the spool's, while the page is printed */
     ARRAY(frame_problem) problems;
 
     snapshot spread[SPREAD_SNAPSHOTS];
@@ -52,7 +57,7 @@ typedef struct {
 
 plb_status report_create(plb_context *context, const plb_map *map, const char *title, drive_report **report);
 plb_status report_add(drive_report *report, const frame_result *result);
-plb_status report_print(const drive_report *report, FILE *stream);
+plb_status report_print(drive_report *report, FILE *stream);
 void report_destroy(drive_report *report);
 
 plb_status report_take_snapshot(drive_report *report, const frame_result *result, snapshot *shot);
