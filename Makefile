@@ -81,6 +81,7 @@ $(BUILD)/plumbline: $(CLI_OBJECTS) $(BUILD)/libplumbline.a
 
 include kernels/cuda.mk
 include packaging/install.mk
+include packaging/ros/ros.mk
 include tests/tests.mk
 
 # Every table, and the peers, which the script installs.

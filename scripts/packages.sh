@@ -8,6 +8,7 @@ INSTALL_PACKAGES="cmake parallel"
 TEST_PACKAGES="g++ check"
 LINT_PACKAGES="clang-format clang-tidy libomp-dev"
 PEER_PACKAGES="octomap-tools"
+ROS_PACKAGES="g++ iproute2 libpython3-dev cmake"
 PYTHON_PACKAGES="python3 python3-venv"
 
 is_installed() {

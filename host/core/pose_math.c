@@ -51,7 +51,7 @@ plb_pose plb_pose_from_quaternion(const double position[3], const double quatern
                        s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), position[2]}};
 }
 
-void pose_to_quaternion(const plb_pose *pose, double quaternion[4]) {
+void plb_pose_quaternion(const plb_pose *pose, double quaternion[4]) {
     const double *m = pose->m;
     /* Each row is the quaternion times four of one of its parts; the largest part loses least. */
     const double rows[4][4] = {{1 + m[0] - m[5] - m[10], m[1] + m[4], m[2] + m[8], m[9] - m[6]},
@@ -71,8 +71,8 @@ void pose_to_quaternion(const plb_pose *pose, double quaternion[4]) {
 plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share) {
     double from[4];
     double to[4];
-    pose_to_quaternion(a, from);
-    pose_to_quaternion(b, to);
+    plb_pose_quaternion(a, from);
+    plb_pose_quaternion(b, to);
     double cosine = from[0] * to[0] + from[1] * to[1] + from[2] * to[2] + from[3] * to[3];
     double angle = fmax(acos(fmin(fabs(cosine), 1)), 1e-6);
     for (int part = 0; part < 4; part++)
@@ -86,7 +86,7 @@ plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share) {
 
 plb_pose pose_normalized(const plb_pose *pose) {
     double quaternion[4];
-    pose_to_quaternion(pose, quaternion);
+    plb_pose_quaternion(pose, quaternion);
     return plb_pose_from_quaternion((double[]){pose->m[3], pose->m[7], pose->m[11]}, quaternion);
 }
 
@@ -168,7 +168,7 @@ plb_pose pose_from_vector(const double vector[6]) {
 
 void pose_to_vector(const plb_pose *pose, double vector[6]) {
     double q[4];
-    pose_to_quaternion(pose, q);
+    plb_pose_quaternion(pose, q);
     double sine = sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2]);
     double scale = sine > 0 ? 2 * atan2(sine, q[3]) / sine : 0;
     for (size_t axis = 0; axis < 3; axis++) {
@@ -198,7 +198,7 @@ void plb_pose_difference(const plb_pose *a, const plb_pose *b, double *metres, d
     plb_pose back = plb_pose_inverse(a);
     plb_pose between = plb_pose_compose(&back, b);
     double q[4];
-    pose_to_quaternion(&between, q);
+    plb_pose_quaternion(&between, q);
     if (metres)
         *metres = hypot(hypot(a->m[3] - b->m[3], a->m[7] - b->m[7]), a->m[11] - b->m[11]);
     if (degrees)

@@ -25,8 +25,6 @@ plb_pose pose_yawed(const plb_pose *pose, double yaw);
 /* The rotation about the vertical that brings `from` closest to `to`, however the sensor is mounted. */
 double pose_yaw_between(const plb_pose *from, const plb_pose *to);
 
-/* x, y, z, w. */
-void pose_to_quaternion(const plb_pose *pose, double quaternion[4]);
 plb_pose pose_interpolate(const plb_pose *a, const plb_pose *b, double share);
 
 /* Whether the pose is finite, within MAX_COORDINATE, and a rotation but for rounding. */

@@ -29,6 +29,7 @@
 #include "pose.h"
 #include "pose_file.h"
 #include "register.h"
+#include "ros_messages.h"
 #include "scan.h"
 #include "selftest.h"
 #include "semantic.h"

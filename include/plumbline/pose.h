@@ -66,6 +66,9 @@ PLB_API plb_pose plb_pose_from_angles(const double values[6]);
 /* The quaternion is x, y, z, w, of any length but zero. */
 PLB_API plb_pose plb_pose_from_quaternion(const double position[3], const double quaternion[4]);
 
+/* The quaternion of a pose's rotation, as x, y, z, w. */
+PLB_API void plb_pose_quaternion(const plb_pose *pose, double quaternion[4]);
+
 /* T_a_c from T_a_b and T_b_c. */
 PLB_API plb_pose plb_pose_compose(const plb_pose *a, const plb_pose *b);
 PLB_API plb_pose plb_pose_inverse(const plb_pose *pose);

@@ -68,7 +68,7 @@ TEST(quaternions_survive_the_trip_through_a_matrix) {
             q[k] = trial < 4 ? k == trial : random_normal(&random, 1); /* half turns first */
         plb_pose pose = plb_pose_from_quaternion((double[]){1, 2, 3}, q);
         double back[4];
-        pose_to_quaternion(&pose, back);
+        plb_pose_quaternion(&pose, back);
         double along = 0;
         double length2 = 0;
         for (int k = 0; k < 4; k++) {

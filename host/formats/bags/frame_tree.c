@@ -6,11 +6,10 @@
 #define UNCHANGED 1e-9 /* in any entry of a pose */
 
 enum {
-    MOST_LINKS = 4096,
     DEEPEST_TREE = 64
 };
 
-static frame_link *link_of(const frame_tree *tree, const char *child) {
+frame_link *frame_tree_link(const frame_tree *tree, const char *child) {
     for (size_t n = 0; n < tree->links.count; n++)
         if (ros_names_equal(tree->links.items[n].child.text, child))
             return &tree->links.items[n];
@@ -24,13 +23,13 @@ plb_status frame_tree_add(frame_tree *tree, const ros_bag *bag, const bag_messag
         message_header header = take_header(&reader);
         ros_name child = ros_name_of(bytes_text(take_array(&reader)));
         plb_wheel_sample sample = {stamp_or_log_time(header.stamp, message->log_time), take_pose(&reader)};
-        frame_link *link = link_of(tree, child.text);
+        frame_link *link = frame_tree_link(tree, child.text);
         if (reader.bytes.failed || !pose_is_rigid(&sample.pose) || (!link && tree->links.count == MOST_LINKS))
             continue;
         if (!link &&
             !ARRAY_PUSH(&tree->links, ((frame_link){child, ros_name_of(header.frame), true, sample.pose})))
             return FAIL_MEMORY(bag->errors);
-        link = link_of(tree, child.text);
+        link = frame_tree_link(tree, child.text);
         if (!ros_names_equal(link->parent.text, ros_name_of(header.frame).text))
             continue; /* a frame has one parent */
         link->first = is_on_static ? sample.pose : link->first;
@@ -49,11 +48,11 @@ void frame_tree_clear(frame_tree *tree) {
     *tree = (frame_tree){.keeps_motion = tree->keeps_motion};
 }
 
-/* The topmost frame that this one is fixed to, and its pose in that. */
-static const char *fixed_root(const frame_tree *tree, const char *frame, plb_pose *pose) {
+const char *frame_tree_root(const frame_tree *tree, const char *frame, plb_pose *pose) {
     *pose = pose_identity();
     const frame_link *link;
-    for (int depth = 0; depth < DEEPEST_TREE && (link = link_of(tree, frame)) && link->is_static; depth++) {
+    for (int depth = 0; depth < DEEPEST_TREE && (link = frame_tree_link(tree, frame)) && link->is_static;
+         depth++) {
         *pose = plb_pose_compose(&link->first, pose);
         frame = link->parent.text;
     }
@@ -62,7 +61,8 @@ static const char *fixed_root(const frame_tree *tree, const char *frame, plb_pos
 
 bool frame_tree_fixed(const frame_tree *tree, const char *from, const char *to, plb_pose *pose) {
     plb_pose ends[2];
-    if (!*from || !*to || !ros_names_equal(fixed_root(tree, from, &ends[0]), fixed_root(tree, to, &ends[1])))
+    if (!*from || !*to ||
+        !ros_names_equal(frame_tree_root(tree, from, &ends[0]), frame_tree_root(tree, to, &ends[1])))
         return false;
     plb_pose back = plb_pose_inverse(&ends[0]);
     *pose = plb_pose_compose(&back, &ends[1]);
@@ -97,9 +97,9 @@ plb_status frame_tree_follow(frame_tree *tree, const ros_bag *bag, const char *f
     const frame_link *chain[DEEPEST_TREE];
     const frame_link *clock = NULL;
     int length = 0;
-    for (frame_link *link = link_of(tree, frame);
+    for (frame_link *link = frame_tree_link(tree, frame);
          link && length < DEEPEST_TREE && !ros_names_equal(link->parent.text, "earth");
-         link = link_of(tree, link->parent.text)) {
+         link = frame_tree_link(tree, link->parent.text)) {
         chain[length++] = link;
         if (link->motion.count)
             qsort(link->motion.items, link->motion.count, sizeof *link->motion.items, compare_doubles);

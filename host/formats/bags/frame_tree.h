@@ -5,6 +5,10 @@
 #include "host/formats/bags/message_reader.h"
 #include "host/formats/motion/readings.h"
 
+enum {
+    MOST_LINKS = 4096
+};
+
 typedef struct {
     ros_name child, parent;
     bool is_static;
@@ -21,6 +25,12 @@ typedef struct {
 /* From a TFMessage. */
 plb_status frame_tree_add(frame_tree *tree, const ros_bag *bag, const bag_message *message);
 void frame_tree_clear(frame_tree *tree);
+
+/* NULL if the frame has no parent. */
+frame_link *frame_tree_link(const frame_tree *tree, const char *child);
+
+/* The topmost frame that this one is fixed to, and its pose in that. */
+const char *frame_tree_root(const frame_tree *tree, const char *frame, plb_pose *pose);
 
 /* T_from_to, through links that are on tf_static or never change. False if there is no such way. */
 bool frame_tree_fixed(const frame_tree *tree, const char *from, const char *to, plb_pose *pose);

@@ -22,11 +22,13 @@ static inline byte_reader take_array(message_reader *reader) {
     return bytes_take(&reader->bytes, take_u32(reader));
 }
 
-static inline message_reader message_begin(const ros_bag *bag, const bag_message *message) {
-    byte_reader bytes = message->bytes;
-    bool is_cdr = bag->topics.items[message->topic].is_cdr;
+static inline message_reader message_over(byte_reader bytes, bool is_cdr) {
     uint64_t encapsulation = is_cdr ? bytes_number(&bytes, 4) : 0;
     return (message_reader){bytes, bytes.left, is_cdr, is_cdr && !(encapsulation >> 8 & 1)};
+}
+
+static inline message_reader message_begin(const ros_bag *bag, const bag_message *message) {
+    return message_over(message->bytes, bag->topics.items[message->topic].is_cdr);
 }
 
 static inline double take_time(message_reader *reader) {

@@ -80,6 +80,9 @@ plb_status cloud_settle_times(plb_cloud *cloud);
 /* The same for raw times in seconds, with the middle of the sweep known. */
 plb_status cloud_count_times_from(plb_cloud *cloud, double middle);
 
+/* On the clock of the scan's stamp. */
+double cloud_middle_of_sweep(const plb_cloud *cloud, double stamp);
+
 plb_status cloud_set_crs(plb_cloud *cloud, const char *path, text_span crs);
 
 /* For sensors' packets: reserve, then append that many returns at most. */

@@ -95,6 +95,15 @@ plb_status cloud_count_times_from(plb_cloud *cloud, double middle) {
     return PLB_OK;
 }
 
+/* Points' times count from the stamp, or are on its clock; on any other they tell nothing of the frame's. */
+double cloud_middle_of_sweep(const plb_cloud *cloud, double stamp) {
+    if (!cloud->view.times)
+        return stamp;
+    if (fabs(cloud->middle - stamp) < 1 && (stamp > 0.2 || cloud->middle > 0.1))
+        return fabs(cloud->middle) < fabs(cloud->middle - stamp) ? stamp + cloud->middle : cloud->middle;
+    return fabs(cloud->middle) < 1 ? stamp + cloud->middle : stamp;
+}
+
 plb_status plb_cloud_deskew(plb_cloud *cloud, const plb_velocity *velocity, double seconds) {
     REQUIRE(cloud ? cloud->context : NULL,
             cloud && velocity && plb_velocity_is_plausible(velocity) && fabs(seconds) < 10);

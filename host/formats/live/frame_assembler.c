@@ -69,15 +69,16 @@ static plb_status take_returns(frame_assembler *assembler, const datagram *packe
         counts->repeated_packets++;
         return PLB_OK;
     }
+    assembler->state.clock.has_jumped = false; /* a packet with no returns leaves the clock alone */
     const stream_state before = assembler->state;
     int slices = assembler->decoder->begin_packet(assembler->decoder, &assembler->state, packet);
     double pause = before.clock.has_started ? packet->time - before.clock.last_capture : 0;
-    if (slices && clock->has_jumped && pause < JUMP_PROOF && assembler->strays++ < MOST_STRAYS) {
+    if (clock->has_jumped && pause < JUMP_PROOF && assembler->strays++ < MOST_STRAYS) {
         assembler->state = before;
         return PLB_OK;
     }
     counts->late_packets += (clock->has_jumped ? 0 : assembler->strays) + (slices && clock->step < 0);
-    counts->clock_jumps += slices && clock->has_jumped;
+    counts->clock_jumps += clock->has_jumped;
     counts->stops += slices && pause > SHORTEST_STOP;
     assembler->strays = 0;
     if (!before.clock.has_started && clock->has_started)

@@ -122,15 +122,6 @@ int plb_drive_has_fix_topic(const plb_drive *drive) {
     return drive && drive->recording.fix_topics == 1;
 }
 
-/* Points' times count from the stamp, or are on its clock; on any other they tell nothing of the frame's. */
-static double middle_of_sweep(const plb_cloud *cloud, double stamp) {
-    if (!cloud->view.times)
-        return stamp;
-    if (fabs(cloud->middle - stamp) < 1 && (stamp > 0.2 || cloud->middle > 0.1))
-        return fabs(cloud->middle) < fabs(cloud->middle - stamp) ? stamp + cloud->middle : cloud->middle;
-    return fabs(cloud->middle) < 1 ? stamp + cloud->middle : stamp;
-}
-
 /* Swaps the finished scan for the caller's old one, whose memory the next will use. */
 static plb_status hand_over(plb_drive *drive, plb_cloud *cloud, plb_frame *frame) {
     cloud_swap(drive->ahead.cloud, cloud);
@@ -142,7 +133,7 @@ static plb_status hand_over(plb_drive *drive, plb_cloud *cloud, plb_frame *frame
     else
         snprintf(drive->stem, sizeof drive->stem, "%06zu", index);
     double stamp = drive->recording.times.items[index];
-    drive->last_time = fmax(middle_of_sweep(cloud, stamp), drive->last_time);
+    drive->last_time = fmax(cloud_middle_of_sweep(cloud, stamp), drive->last_time);
     sized_write(frame, &(plb_frame){sizeof(plb_frame), index, drive->last_time, drive->stem, stamp});
     return drive->ahead.status == PLB_OK
                ? PLB_OK
@@ -202,8 +193,9 @@ plb_status plb_drive_seek(plb_drive *drive, size_t index) {
     for (; drive->next < index; drive->next++, has_read = false) {
         if (!has_read)
             read_next(drive);
-        drive->last_time = fmax(
-            middle_of_sweep(drive->ahead.cloud, drive->recording.times.items[drive->next]), drive->last_time);
+        drive->last_time =
+            fmax(cloud_middle_of_sweep(drive->ahead.cloud, drive->recording.times.items[drive->next]),
+                 drive->last_time);
     }
     return PLB_OK;
 }

@@ -114,7 +114,7 @@ void frame_result_print_kitti(const frame_result *result, FILE *stream) {
 void frame_result_print_tum(const frame_result *result, FILE *stream) {
     const double *m = result->answer.pose.m;
     double q[4];
-    pose_to_quaternion(&result->answer.pose, q);
+    plb_pose_quaternion(&result->answer.pose, q);
     fprintf(stream, "%.6f %.6f %.6f %.6f %.9f %.9f %.9f %.9f\n", result->frame.time, m[3], m[7], m[11], q[0],
             q[1], q[2], q[3]);
 }
