@@ -2,8 +2,11 @@
 
 NVCC ?= $(or $(shell command -v nvcc),$(wildcard /usr/local/cuda/bin/nvcc))
 CUDA ?= $(if $(SANITIZE)$(CROSS),,$(NVCC))
-# Machine code for each of these, and PTX of the last, which the driver compiles for newer cards.
-CUDA_ARCHS ?= 75 80 89 90
+# Machine code for each of these that nvcc knows: Turing to Blackwell, and Jetson's Orin and Thor. The driver compiles
+# the PTX of the first for any other newer card.
+ifndef CUDA_ARCHS
+CUDA_ARCHS := $(if $(CUDA),$(filter $(subst sm_,,$(shell $(NVCC) --list-gpu-code)),75 80 87 89 90 110 120))
+endif
 CUDA_SOURCES := $(wildcard kernels/*/*.cu)
 CUDA_OBJECTS := $(patsubst %.cu,$(BUILD)/obj/%.cu.o,$(CUDA_SOURCES))
 
@@ -17,7 +20,7 @@ $(STAMPED): $(STAGE_HEADERS)
 
 NVCC_FLAGS = -std=c++17 -O3 -lineinfo -fmad=false -DCUDNN_WARN_DEPRECATED $(filter -I% -DCUDA%,$(INCLUDES)) \
 	$(foreach arch,$(CUDA_ARCHS),-gencode arch=compute_$(arch),code=sm_$(arch)) \
-	-gencode arch=compute_$(lastword $(CUDA_ARCHS)),code=compute_$(lastword $(CUDA_ARCHS)) \
+	-gencode arch=compute_$(firstword $(CUDA_ARCHS)),code=compute_$(firstword $(CUDA_ARCHS)) \
 	-Xcompiler -fPIC,-fvisibility=hidden,-ffp-contract=off,-Wall -Xptxas -warn-spills \
 	$(if $(WERROR),-Werror all-warnings -Xcompiler -Werror -Xptxas -Werror)
 

@@ -46,8 +46,7 @@ $(BUILD)/example-%: $(BUILD)/obj/examples/%.o $(BUILD)/libplumbline.so
 .SECONDARY: $(call objects,$(wildcard examples/*.c))
 
 # Unoptimized and with the portable stages alone, to be quick.
-THREAD_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.thread.o,tests/release/two_contexts.c $(wildcard kernels/*/cpu*.c) \
-	$(filter-out host/proof/selftest/%,$(HOST_SOURCES)))
+THREAD_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.thread.o,tests/release/two_contexts.c $(wildcard kernels/*/cpu*.c) $(HOST_SOURCES))
 $(BUILD)/obj/%.thread.o: %.c tests/tests.mk
 	@mkdir -p $(@D)
 	$(CC) -std=c11 $(INCLUDES) $(STAMP) $(MATHS)  -fsanitize=thread -g1 -MMD -MP -c $< -o $@

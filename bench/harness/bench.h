@@ -12,7 +12,8 @@ enum {
     MOST_ROWS = 32,
     MOST_METRICS = 14,
     ROW_NAME_BYTES = 64,
-    WARM_UP_FRAMES = 2
+    WARM_UP_FRAMES = 2,
+    DEFAULT_SEED = 5000
 };
 
 typedef struct {

@@ -35,7 +35,7 @@ int command_bench(int count, char **words) {
     bench run = {.s = &s};
     bool lists = false;
     bool as_csv = false;
-    double seed = 5000;
+    double seed = DEFAULT_SEED;
     const char *plot = NULL;
     const option options[] = {
         {"--list", NULL, "name the tables", .flag = &lists},

@@ -110,7 +110,11 @@ static plb_status open_device(plb_context *context, const plb_context_options *o
     return context->dev ? PLB_OK : FAIL_MEMORY(context);
 }
 
-plb_status plb_context_create(const plb_context_options *options, plb_context **context) {
+uint64_t context_build_stamp(void) {
+    return CUDA_REQUEST_STAMP;
+}
+
+plb_status context_open(const plb_context_options *options, plb_context **context) {
     if (!context)
         return PLB_ERROR_ARGUMENT;
     *context = calloc(1, sizeof **context);
@@ -127,7 +131,9 @@ plb_status plb_context_create(const plb_context_options *options, plb_context **
                     chosen.threads);
     (*context)->threads =
         chosen.threads ? chosen.threads : min_int(omp_get_max_threads(), MOST_DEFAULT_THREADS);
-    return open_device(*context, &chosen);
+    TRY(open_device(*context, &chosen));
+    (*context)->dev->skips_timers = chosen.skips_stage_times != 0;
+    return PLB_OK;
 }
 
 void plb_context_destroy(plb_context *context) {
@@ -158,4 +164,12 @@ const char *plb_context_description(const plb_context *context) {
 
 const char *plb_context_fallback_reason(const plb_context *context) {
     return context && context->dev && context->fallback_reason[0] ? context->fallback_reason : NULL;
+}
+
+const char *plb_context_versions(const plb_context *context) {
+    return context && context->dev ? context->dev->versions : "";
+}
+
+const char *plb_context_network_route(const plb_context *context) {
+    return context && context->dev ? context->dev->network_route : "";
 }

@@ -43,6 +43,12 @@ __attribute__((format(printf, 2, 3))) void context_say(plb_context *context, con
 void context_say_errno(plb_context *context, const char *path, const char *verb);
 #define FAIL_ERRNO(context, path, verb) (context_say_errno(context, path, verb), PLB_ERROR_IO)
 
+/* `plb_context_create`, without its trial of a new card. */
+plb_status context_open(const plb_context_options *options, plb_context **context);
+
+/* Changes with the stages' sources. */
+uint64_t context_build_stamp(void);
+
 /* Waits for the device, and turns its fault into a status. */
 plb_status context_wait(plb_context *context);
 

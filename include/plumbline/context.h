@@ -88,9 +88,12 @@ typedef struct {
     plb_vectors vectors;
     int reserved;
     /* CUDA uses the device that is current when the context is made, and it must be current in every
-     * call. Stages run on this cudaStream_t; with NULL, the context makes its own. */
+     * call. Stages run on this cudaStream_t; with NULL, the context makes its own, which waits for the
+     * default stream before it reads device points. */
     void *cuda_stream;
     size_t map_cache_bytes; /* of map tiles kept on the GPU; 0 gives 512 MiB */
+    int skips_stage_times;  /* 1: `stage_ms` stays zero, which spares a GPU two events for each stage */
+    int reserved_2;
 } plb_context_options;
 
 PLB_API const char *plb_version(void);
@@ -104,7 +107,10 @@ PLB_API const char *plb_stage_name(plb_stage stage);
 PLB_API void plb_context_options_init(plb_context_options *options, size_t size);
 
 /* `options` may be NULL. A failure still gives a context, which holds the message and must be
- * destroyed, unless there was no memory even for that. */
+ * destroyed, unless there was no memory even for that.
+ *
+ * PLB_BACKEND_AUTO first compares one small frame with the CPU's on a card that it has not met, and notes a
+ * success in $XDG_CACHE_HOME/plumbline or ~/.cache/plumbline. */
 PLB_API plb_status plb_context_create(const plb_context_options *options, plb_context **context);
 PLB_API void plb_context_destroy(plb_context *context);
 
@@ -118,6 +124,11 @@ PLB_API const char *plb_context_message(const plb_context *context);
 /* The back end in use, never PLB_BACKEND_AUTO, and a line that describes it. */
 PLB_API plb_backend plb_context_backend(const plb_context *context);
 PLB_API const char *plb_context_description(const plb_context *context);
+
+/* A GPU's driver and size, and which libraries have run the depth network on it so far. Both are empty on the
+ * CPU. */
+PLB_API const char *plb_context_versions(const plb_context *context);
+PLB_API const char *plb_context_network_route(const plb_context *context);
 
 /* Why PLB_BACKEND_AUTO chose the CPU; NULL if it did not. */
 PLB_API const char *plb_context_fallback_reason(const plb_context *context);

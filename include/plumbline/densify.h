@@ -19,7 +19,8 @@ typedef struct plb_densifier plb_densifier;
 
 typedef enum {
     PLB_PRECISION_SINGLE = 0,
-    PLB_PRECISION_HALF = 1 /* fp16 on a GPU; bf16 on a processor that has it, else single */
+    PLB_PRECISION_HALF = 1, /* fp16 on a GPU; bf16 on a processor that has it, else single */
+    PLB_PRECISION_AUTO = 2  /* the default: half on a GPU, and single on a processor */
 } plb_precision;
 
 typedef enum {

@@ -13,6 +13,8 @@ typedef struct {
     size_t differing; /* beyond the stage's tolerance; integers have none */
     double largest_difference;
     int passed;
+    int reserved;
+    double milliseconds, reference_milliseconds; /* of all the stage's calls on this input */
 } plb_selftest_row;
 
 /* Calls `report` for each stage on each input; `quick` leaves out the largest inputs. Rows that fail do

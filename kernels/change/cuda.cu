@@ -3,7 +3,7 @@
 
 /* A tile's pixels ask the same few map columns, which then stay in the cache. */
 __global__ void __launch_bounds__(BLOCK, 2) change_energy_kernel(SHARED_BY_GRID change_energy_job job) {
-    tile_place at = place_in_tile(job.scene.grid);
+    tile_place at = place_in_tile(job.scene.grid, (int)blockIdx.x);
     if (at.pixel < 0)
         return;
     change_store_terms(&job, at.x, at.y);

@@ -63,6 +63,16 @@ struct conv_layer_job {
     const float *scale, *shift; /* may be NULL; with them, a ReLU and this affine map follow */
     const float *addend;        /* may be NULL */
     float *result;              /* may be NULL in a recurrent layer */
+
+    /* Tensors that only layers touch, and that a back end may keep in the layer's precision. The state is as
+     * the second source. */
+    struct {
+        bool sources[2], addend, result;
+    } is_inner;
+
+    /* The job of the very next stage, or NULL; that one then has `was_next`. A back end may begin on it. */
+    const conv_layer_job *next;
+    bool was_next;
 };
 
 /* Where a group of input channels lies. Pixel (row, column) has it at the offset that the function gives. */

@@ -7,6 +7,11 @@
 #include <cudnn.h>
 #endif
 
+static void say_without_cudnn(device *dev, const char *cause) {
+    snprintf(dev->network_route, sizeof dev->network_route,
+             "The network runs on cuBLAS, which is slower, since %s.", cause);
+}
+
 #if CUDNN_VERSION >= OLDEST_CUDNN
 #include "kernels/conv/cudnn_graph.cuh"
 
@@ -14,8 +19,7 @@ struct cudnn_plan {
     cudnn_plan *next;
     plain_convolution shape;
     cudnn_graph graph;
-    descriptor plan; /* NULL: there is none, and it is not sought again */
-    int64_t workspace_bytes;
+    graph_choice choice; /* one without a plan is not sought again */
 };
 
 struct cudnn_state {
@@ -26,12 +30,30 @@ struct cudnn_state {
 
 static cudnn_state *open_cudnn(device *dev) {
     cudnn_state *state = (cudnn_state *)calloc(1, sizeof *state);
-    if (!state || !cudnn_load(&state->library) || state->library.cudnnCreate(&state->handle))
+    const char *cause = state ? cudnn_load(&state->library) : "there is no memory";
+    if (cause || state->library.cudnnCreate(&state->handle)) {
+        say_without_cudnn(dev, cause ? cause : "cuDNN does not start");
         return state;
+    }
     cudnnStatus_t status = state->library.cudnnSetStream(state->handle, cuda_of(dev)->compute);
     if (status)
         device_fail(dev, FAULT_DEVICE, "cudnnSetStream", state->library.cudnnGetErrorString(status));
     return state;
+}
+
+static void say_route(device *dev, const cudnn_state *state) {
+    int shapes = 0;
+    int planned = 0;
+    int fallbacks = 0;
+    for (const cudnn_plan *own = state->plans; own; own = own->next, shapes++) {
+        planned += own->choice.plan != NULL;
+        fallbacks += own->choice.is_fallback;
+    }
+    size_t version = state->library.cudnnGetVersion();
+    snprintf(
+        dev->network_route, sizeof dev->network_route,
+        "cuDNN %zu.%zu runs %d of the network's shapes, %d of them by a fallback engine, and cuBLAS runs %d.",
+        version / 10000, version % 10000 / 100, planned, fallbacks, shapes - planned);
 }
 
 const cudnn_plan *cudnn_find_plan(device *dev, const plain_convolution *shape) {
@@ -46,16 +68,17 @@ const cudnn_plan *cudnn_find_plan(device *dev, const plain_convolution *shape) {
         found->next = state->plans;
         found->shape = *shape;
         found->graph.library = &state->library;
-        found->plan = graph_plan(&found->graph, state->handle, shape, &found->workspace_bytes);
+        found->choice = graph_plan(&found->graph, graph_card_of(&found->graph, state->handle), shape);
         state->plans = found;
+        say_route(dev, state);
     }
-    return found && found->plan ? found : NULL;
+    return found && found->choice.plan ? found : NULL;
 }
 
 void cudnn_convolve(device *dev, const cudnn_plan *plan, const void *input, const void *weights,
                     void *output) {
     const cudnn_state *state = cuda_of(dev)->cudnn;
-    void *workspace = DEVICE_SCRATCH(dev, SCRATCH_SLOTS - 1, char, plan->workspace_bytes);
+    void *workspace = DEVICE_SCRATCH(dev, SCRATCH_SLOTS - 1, char, plan->choice.workspace_bytes);
     if (dev->fault)
         return;
     const int64_t ids[] = {INPUT_ID, WEIGHTS_ID, OUTPUT_ID};
@@ -66,7 +89,8 @@ void cudnn_convolve(device *dev, const cudnn_plan *plan, const void *input, cons
     graph_set(&call, pack, CUDNN_ATTR_VARIANT_PACK_DATA_POINTERS, CUDNN_TYPE_VOID_PTR, 3, tensors);
     graph_set(&call, pack, CUDNN_ATTR_VARIANT_PACK_WORKSPACE, CUDNN_TYPE_VOID_PTR, 1, &workspace);
     graph_finalize(&call, pack);
-    if (call.status || (call.status = state->library.cudnnBackendExecute(state->handle, plan->plan, pack)))
+    if (call.status ||
+        (call.status = state->library.cudnnBackendExecute(state->handle, plan->choice.plan, pack)))
         device_fail(dev, FAULT_DEVICE, "cuDNN's convolution",
                     state->library.cudnnGetErrorString(call.status));
     graph_free(&call);
@@ -88,7 +112,8 @@ void cudnn_close(cudnn_state *state) {
 
 #else /* Built without cuDNN's headers, so every shape goes to cuBLAS. */
 
-const cudnn_plan *cudnn_find_plan(device *, const plain_convolution *) {
+const cudnn_plan *cudnn_find_plan(device *dev, const plain_convolution *) {
+    say_without_cudnn(dev, "it was built without the headers of cuDNN 9.8 or later");
     return NULL;
 }
 

@@ -6,6 +6,7 @@
 
 #include "kernels/conv/routes.cuh"
 
+#define CUDNN_FILE "libcudnn.so." TEXT_OF(CUDNN_MAJOR)
 #define CUDNN_FUNCTIONS(X)           \
     X(cudnnGetVersion)               \
     X(cudnnGetErrorString)           \
@@ -23,19 +24,22 @@ typedef struct {
     CUDNN_FUNCTIONS(LIBRARY_FUNCTION)
 } cudnn_library;
 
-static inline bool cudnn_load(cudnn_library *library) {
-    void *opened = dlopen("libcudnn.so." TEXT_OF(CUDNN_MAJOR), RTLD_NOW | RTLD_LOCAL);
+/* NULL, or why it cannot be used. */
+static inline const char *cudnn_load(cudnn_library *library) {
+    void *opened = dlopen(CUDNN_FILE, RTLD_NOW | RTLD_LOCAL);
     bool is_whole = opened;
     CUDNN_FUNCTIONS(LIBRARY_LOAD)
-    return is_whole && library->cudnnGetVersion() >= OLDEST_CUDNN;
+    return !is_whole                                   ? CUDNN_FILE " does not load"
+           : library->cudnnGetVersion() < OLDEST_CUDNN ? "cuDNN is older than 9.8"
+                                                       : NULL;
 }
 
 enum {
     INPUT_ID = 1,
     WEIGHTS_ID,
     OUTPUT_ID,
-    ENGINES_TRIED = 8, /* from each heuristic */
-    MOST_DESCRIPTORS = 64
+    ENGINES_TRIED = 48, /* from each heuristic; for floats, most of the first ones round to TF32 */
+    MOST_DESCRIPTORS = ENGINES_TRIED + 16
 };
 
 typedef cudnnBackendDescriptor_t descriptor;
@@ -50,6 +54,8 @@ typedef struct {
 
 static inline descriptor graph_add(cudnn_graph *graph, cudnnBackendDescriptorType_t type) {
     descriptor made = NULL;
+    if (graph->count == MOST_DESCRIPTORS)
+        graph->status = CUDNN_STATUS_NOT_SUPPORTED;
     if (!graph->status)
         graph->status = graph->library->cudnnBackendCreateDescriptor(type, &made);
     if (made)
@@ -83,9 +89,15 @@ static inline descriptor graph_finalize(cudnn_graph *graph, descriptor made) {
     return made;
 }
 
-static inline void graph_free(cudnn_graph *graph) {
-    while (graph->count)
+/* Destroys the descriptors that were made after the first `kept`, and forgets any failure. */
+static inline void graph_go_back(cudnn_graph *graph, int kept) {
+    while (graph->count > kept)
         (void)graph->library->cudnnBackendDestroyDescriptor(graph->made[--graph->count]);
+    graph->status = CUDNN_STATUS_SUCCESS;
+}
+
+static inline void graph_free(cudnn_graph *graph) {
+    graph_go_back(graph, 0);
 }
 
 /* cuDNN lists the channels second, though ours lie innermost. */
@@ -162,6 +174,7 @@ static inline bool graph_engine_suits(cudnn_graph *graph, descriptor configurati
 static inline descriptor graph_plan_by(cudnn_graph *graph, descriptor card, descriptor operations,
                                        cudnnBackendHeurMode_t mode, bool is_half, int64_t *workspace_bytes) {
     const int64_t most_workspace = 256 << 20;
+    int before = graph->count;
     descriptor heuristic = graph_add(graph, CUDNN_BACKEND_ENGINEHEUR_DESCRIPTOR);
     graph_link(graph, heuristic, CUDNN_ATTR_ENGINEHEUR_OPERATION_GRAPH, operations);
     graph_link(graph, heuristic, CUDNN_ATTR_ENGINEHEUR_DEVICEPROP, card);
@@ -172,8 +185,8 @@ static inline descriptor graph_plan_by(cudnn_graph *graph, descriptor card, desc
         configurations[n] = graph_add(graph, CUDNN_BACKEND_ENGINECFG_DESCRIPTOR);
     int64_t count = graph_get(graph, heuristic, CUDNN_ATTR_ENGINEHEUR_RESULTS, CUDNN_TYPE_BACKEND_DESCRIPTOR,
                               ENGINES_TRIED, configurations);
-    for (int64_t n = 0; n < count; n++) {
-        graph->status = CUDNN_STATUS_SUCCESS;
+    for (int n = 0, kept = graph->count; n < count; n++) {
+        graph_go_back(graph, kept);
         if (!graph_engine_suits(graph, configurations[n], is_half))
             continue;
         descriptor plan = graph_add(graph, CUDNN_BACKEND_EXECUTION_PLAN_DESCRIPTOR);
@@ -185,26 +198,38 @@ static inline descriptor graph_plan_by(cudnn_graph *graph, descriptor card, desc
             *workspace_bytes <= most_workspace)
             return plan;
     }
-    graph->status = CUDNN_STATUS_SUCCESS;
+    graph_go_back(graph, before);
     return NULL;
 }
 
-static inline descriptor graph_plan(cudnn_graph *graph, cudnnHandle_t handle, const plain_convolution *shape,
-                                    int64_t *workspace_bytes) {
-    descriptor operation = graph_convolution(graph, shape);
+typedef struct {
+    descriptor plan; /* NULL if there is none */
+    int64_t workspace_bytes;
+    bool is_fallback; /* it works, but cuDNN does not expect it to be fast */
+} graph_choice;
+
+static inline descriptor graph_card_of(cudnn_graph *graph, cudnnHandle_t handle) {
     descriptor card = graph_add(graph, CUDNN_BACKEND_DEVICEPROP_DESCRIPTOR);
     graph_set(graph, card, CUDNN_ATTR_DEVICEPROP_HANDLE, CUDNN_TYPE_HANDLE, 1, &handle);
-    graph_finalize(graph, card);
+    return graph_finalize(graph, card);
+}
+
+static inline graph_choice graph_plan(cudnn_graph *graph, descriptor card, const plain_convolution *shape) {
+    graph_choice choice = {};
+    descriptor operation = graph_convolution(graph, shape);
     descriptor operations = graph_add(graph, CUDNN_BACKEND_OPERATIONGRAPH_DESCRIPTOR);
     graph_link(graph, operations, CUDNN_ATTR_OPERATIONGRAPH_OPS, operation);
     graph_finalize(graph, operations);
     if (graph->status)
-        return NULL;
-    descriptor plan =
-        graph_plan_by(graph, card, operations, CUDNN_HEUR_MODE_A, shape->is_half, workspace_bytes);
-    return plan ? plan
-                : graph_plan_by(graph, card, operations, CUDNN_HEUR_MODE_FALLBACK, shape->is_half,
-                                workspace_bytes);
+        return choice;
+    choice.plan =
+        graph_plan_by(graph, card, operations, CUDNN_HEUR_MODE_A, shape->is_half, &choice.workspace_bytes);
+    if (choice.plan)
+        return choice;
+    choice.plan = graph_plan_by(graph, card, operations, CUDNN_HEUR_MODE_FALLBACK, shape->is_half,
+                                &choice.workspace_bytes);
+    choice.is_fallback = choice.plan != NULL;
+    return choice;
 }
 
 #endif

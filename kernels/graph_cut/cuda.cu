@@ -1,17 +1,19 @@
 /* Alpha-expansion by push-relabel with global relabelling.
  *
- * All moves are one state machine on the device. A launch does the current phase on every tile, and its
- * last block picks the next. The host queues launches in batches, and only asks whether it is done.
+ * All moves are one launch. In a step, the blocks share out the tiles that have work in the current phase,
+ * and then wait for each other.
  *
  * A move ends when an exact relabelling finds no excess that can reach a deficit. The flow is then
  * maximal, and what the remaining excess can reach is the smallest source side of a minimum cut. */
 #include "kernels/graph_cut/pixel_tiles.cuh"
+#include "kernels/runtime/cuda_grid.cuh"
 
 enum {
     UNREACHED = 1 << 30,
     PUSH_CYCLES = 48,
-    FIRST_BATCH = 128,
-    LATER_BATCH = 64
+    /* A frame takes about fifty steps. The limit is for a faulty card, which must not hang. */
+    LEAST_STEP_LIMIT = 1 << 14,
+    STEPS_PER_TILE = 256
 };
 
 typedef enum {
@@ -26,15 +28,28 @@ typedef enum {
     PHASE_DONE
 } cut_phase;
 
-/* Zero is the start. */
+/* Every thread has its own copy, and they all agree. Steps count from 1. */
 typedef struct {
-    int phase, alpha, stable_moves;
-    int changed, has_active;
-    unsigned ticket;
+    int step, phase, alpha, stable_moves;
+    int phase_start, relabel_start; /* the steps at which this phase and the last relabelling began */
+    bool has_active;
 } cut_state;
 
+/* Notes hold a step's number, so they need no clearing. Those of the whole grid are kept for even and odd
+ * steps apart, since a block may begin a step while another still reads the last one's. */
 typedef struct {
-    cut_state *state;
+    int changed_at[2], active_at[2];
+    int is_abandoned;
+} grid_notes;
+
+typedef struct {
+    int due_at;    /* the step in which a neighbour's lowered rim is to be taken up */
+    int active_at; /* the last step in which excess here found a way to a deficit */
+} tile_notes;
+
+typedef struct {
+    grid_notes *notes;
+    tile_notes *tiles;
     int *excess, *height;
     int *residual; /* [direction][pixel] */
 } flow_graph;
@@ -64,9 +79,28 @@ ON_DEVICE unsigned open_directions(pixel_grid grid, const flow_graph *graph, til
     return open;
 }
 
+ON_DEVICE int tile_of_pixel(pixel_grid grid, int pixel) {
+    return pixel / grid.width / TILE_HEIGHT * tiles_across(grid) + pixel % grid.width / TILE_WIDTH;
+}
+
+ON_DEVICE void note_lowered(pixel_grid grid, const flow_graph *graph, tile_place at, int step) {
+    int own = tile_of_pixel(grid, at.pixel);
+    if (graph->excess[at.pixel] > 0)
+        graph->tiles[own].active_at = graph->notes->active_at[step % 2] = step;
+    if (threadIdx.x % (TILE_WIDTH - 1) && threadIdx.y % (TILE_HEIGHT - 1) && at.x != grid.width - 1)
+        return;
+    for (int direction = 0; direction < DIRECTIONS; direction++) {
+        int other = grid_neighbour(grid, at.x, at.y, direction);
+        if (other >= 0)
+            graph->tiles[tile_of_pixel(grid, other)].due_at = step + 1;
+    }
+    graph->notes->changed_at[step % 2] = step;
+}
+
 /* Lowers the tile's heights in shared memory until they are right for the heights around it. */
-ON_DEVICE void relax(pixel_grid grid, const flow_graph *graph, tile_place at, bool reaching,
+ON_DEVICE void relax(pixel_grid grid, const flow_graph *graph, tile_place at, const cut_state *state,
                      height_tile heights) {
+    bool reaching = state->phase == PHASE_REACH;
     int first = at.pixel < 0 ? 0 : graph->height[at.pixel];
     unsigned open = first > 0 ? open_directions(grid, graph, at, reaching) : 0;
     if (!__syncthreads_or((int)open))
@@ -95,10 +129,7 @@ ON_DEVICE void relax(pixel_grid grid, const flow_graph *graph, tile_place at, bo
     if (height == first)
         return;
     graph->height[at.pixel] = height;
-    if (threadIdx.x % (TILE_WIDTH - 1) == 0 || threadIdx.y % (TILE_HEIGHT - 1) == 0 || at.x == grid.width - 1)
-        graph->state->changed = 1;
-    if (graph->excess[at.pixel] > 0)
-        graph->state->has_active = 1;
+    note_lowered(grid, graph, at, state->step);
 }
 
 /* Sends excess to lower neighbours, and returns the height to take if some is left. Only a pixel's own
@@ -143,11 +174,14 @@ ON_DEVICE void push_and_relabel(pixel_grid grid, const flow_graph *graph, tile_p
     }
 }
 
-ON_DEVICE void advance(const graph_cut_job *job, cut_state *state, int phase) {
-    bool changed = FRESH(state->changed);
+ON_DEVICE void advance(const graph_cut_job *job, const grid_notes *notes, cut_state *state) {
+    bool changed = notes->changed_at[state->step % 2] == state->step;
+    int phase = state->phase;
     int next = phase + 1;
+    state->has_active =
+        phase == PHASE_RELABEL && (state->has_active || notes->active_at[state->step % 2] == state->step);
     if (phase == PHASE_RELABEL)
-        next = changed ? PHASE_RELABEL : FRESH(state->has_active) ? PHASE_PUSH : PHASE_SEED_EXCESS;
+        next = changed ? PHASE_RELABEL : state->has_active ? PHASE_PUSH : PHASE_SEED_EXCESS;
     if (phase == PHASE_SEED_DEFICITS)
         next = PHASE_RELABEL;
     if (phase == PHASE_REACH && changed)
@@ -157,48 +191,68 @@ ON_DEVICE void advance(const graph_cut_job *job, cut_state *state, int phase) {
         state->alpha = (state->alpha + 1) % job->label_count;
         next = state->stable_moves < job->label_count ? PHASE_BUILD : PHASE_DONE;
     }
+    state->step++;
     state->phase = next;
-    state->changed = 0;
-    if (phase != PHASE_RELABEL)
-        state->has_active = 0;
+    state->phase_start = next != phase ? state->step : state->phase_start;
+    state->relabel_start = next == PHASE_RELABEL ? state->phase_start : state->relabel_start;
 }
 
-__global__ void __launch_bounds__(BLOCK)
-    graph_cut_kernel(SHARED_BY_GRID graph_cut_job job, SHARED_BY_GRID flow_graph graph) {
-    __shared__ height_tile heights;
-    int phase = graph.state->phase;
-    if (phase == PHASE_DONE)
-        return;
-    tile_place at = place_in_tile(job.grid);
-    if (phase == PHASE_RELABEL || phase == PHASE_REACH) {
-        relax(job.grid, &graph, at, phase == PHASE_REACH, heights);
-    } else if (phase == PHASE_PUSH) {
-        push_and_relabel(job.grid, &graph, at);
-    } else if (at.pixel >= 0 && phase == PHASE_START) {
-        job.labels[at.pixel] = cheapest_label(&job, at.pixel);
-    } else if (at.pixel >= 0 && phase == PHASE_BUILD) {
-        build(&job, &graph, at, graph.state->alpha);
-    } else if (at.pixel >= 0 && phase != PHASE_SWITCH) {
-        int excess = graph.excess[at.pixel];
-        graph.height[at.pixel] = (phase == PHASE_SEED_EXCESS ? excess > 0 : excess < 0) ? 0 : UNREACHED;
-    } else if (at.pixel >= 0 && graph.height[at.pixel] == 0) {
-        job.labels[at.pixel] = (uint8_t)graph.state->alpha;
-        graph.state->changed = 1;
+ON_DEVICE void work_on_pixel(const graph_cut_job *job, const flow_graph *graph, const cut_state *state,
+                             tile_place at) {
+    if (state->phase == PHASE_START) {
+        job->labels[at.pixel] = cheapest_label(job, at.pixel);
+    } else if (state->phase == PHASE_BUILD) {
+        build(job, graph, at, state->alpha);
+    } else if (state->phase != PHASE_SWITCH) {
+        int excess = graph->excess[at.pixel];
+        graph->height[at.pixel] =
+            (state->phase == PHASE_SEED_EXCESS ? excess > 0 : excess < 0) ? 0 : UNREACHED;
+    } else if (graph->height[at.pixel] == 0) {
+        job->labels[at.pixel] = (uint8_t)state->alpha;
+        graph->notes->changed_at[state->step % 2] = state->step;
     }
-    if (is_last_block(&graph.state->ticket, gridDim.x) && thread_index() == 0)
-        advance(&job, graph.state, phase);
+}
+
+ON_DEVICE void work_on_tile(const graph_cut_job *job, const flow_graph *graph, const cut_state *state,
+                            int tile, height_tile heights) {
+    tile_place at = place_in_tile(job->grid, tile);
+    if (state->phase == PHASE_RELABEL || state->phase == PHASE_REACH) {
+        if (__syncthreads_or(state->step == state->phase_start ||
+                             FRESH(graph->tiles[tile].due_at) >= state->step))
+            relax(job->grid, graph, at, state, heights);
+    } else if (state->phase == PHASE_PUSH) {
+        if (graph->tiles[tile].active_at >= state->relabel_start)
+            push_and_relabel(job->grid, graph, at);
+    } else if (at.pixel >= 0) {
+        work_on_pixel(job, graph, state, at);
+    }
+}
+
+__global__ void __launch_bounds__(BLOCK, 2)
+    graph_cut_kernel(SHARED_BY_GRID graph_cut_job job, SHARED_BY_GRID flow_graph graph, int step_limit) {
+    __shared__ height_tile heights;
+    cut_state state = {1, PHASE_START};
+    while (state.phase != PHASE_DONE && state.step <= step_limit) {
+        for (int tile = (int)blockIdx.x; tile < tile_count(job.grid); tile += (int)gridDim.x)
+            work_on_tile(&job, &graph, &state, tile, heights);
+        grid_sync();
+        advance(&job, graph.notes, &state);
+    }
+    if (state.phase != PHASE_DONE)
+        graph.notes->is_abandoned = 1;
 }
 
 void cuda_graph_cut(device *dev, const graph_cut_job *job) {
     int pixels = grid_pixels(job->grid);
-    flow_graph graph = {DEVICE_SCRATCH(dev, 10, cut_state, 1), DEVICE_SCRATCH(dev, 0, int, pixels),
+    int tiles = tile_count(job->grid);
+    size_t note_bytes = sizeof(grid_notes) + sizeof(tile_notes) * (size_t)tiles;
+    grid_notes *notes = (grid_notes *)device_reserve(dev, &dev->scratch[10], note_bytes);
+    if (!notes)
+        return;
+    flow_graph graph = {notes, (tile_notes *)(notes + 1), DEVICE_SCRATCH(dev, 0, int, pixels),
                         DEVICE_SCRATCH(dev, 3, int, pixels), DEVICE_SCRATCH(dev, 8, int, DIRECTIONS *pixels)};
-    cuda_fill(dev, graph.state, 0, sizeof *graph.state);
-    int phase = pixels ? PHASE_START : PHASE_DONE;
-    for (int batch = FIRST_BATCH; phase != PHASE_DONE && !dev->fault; batch = LATER_BATCH) {
-        for (int step = 0; step < batch; step++)
-            LAUNCH_TILES(dev, graph_cut_kernel, job->grid, *job, graph);
-        device_download(dev, &phase, &graph.state->phase, sizeof phase);
-        cuda_finish(dev);
-    }
+    cuda_fill(dev, notes, 0, note_bytes);
+    LAUNCH_RESIDENT(dev, graph_cut_kernel, tiles, dim3(TILE_WIDTH, TILE_HEIGHT), *job, graph,
+                    job->label_count * (LEAST_STEP_LIMIT + min_int(tiles, 1 << 16) * STEPS_PER_TILE));
+    device_download(dev, &cuda_of(dev)->has_abandoned_cut, &notes->is_abandoned, sizeof(int));
 }

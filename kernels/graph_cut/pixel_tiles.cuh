@@ -10,10 +10,17 @@ enum {
     TILE_HEIGHT = BLOCK / WARP
 };
 
+PORTABLE int tiles_across(pixel_grid grid) {
+    return divide_up(grid.width, TILE_WIDTH);
+}
+
+PORTABLE int tile_count(pixel_grid grid) {
+    return tiles_across(grid) * divide_up(grid.height, TILE_HEIGHT);
+}
+
 /* The grid of blocks is one long row, since a tall image would pass the limit on the others. */
-#define LAUNCH_TILES(dev, kernel, grid, ...)                                                         \
-    LAUNCH(dev, kernel, divide_up((grid).width, TILE_WIDTH) * divide_up((grid).height, TILE_HEIGHT), \
-           dim3(TILE_WIDTH, TILE_HEIGHT), __VA_ARGS__)
+#define LAUNCH_TILES(dev, kernel, grid, ...) \
+    LAUNCH(dev, kernel, tile_count(grid), dim3(TILE_WIDTH, TILE_HEIGHT), __VA_ARGS__)
 
 typedef struct {
     int left, top; /* of the tile */
@@ -21,11 +28,11 @@ typedef struct {
     int pixel; /* -1 for a thread past the image's edge */
 } tile_place;
 
-ON_DEVICE tile_place place_in_tile(pixel_grid grid) {
-    int across = divide_up(grid.width, TILE_WIDTH);
+ON_DEVICE tile_place place_in_tile(pixel_grid grid, int tile) {
+    int across = tiles_across(grid);
     tile_place place;
-    place.left = (int)blockIdx.x % across * TILE_WIDTH;
-    place.top = (int)blockIdx.x / across * TILE_HEIGHT;
+    place.left = tile % across * TILE_WIDTH;
+    place.top = tile / across * TILE_HEIGHT;
     place.x = place.left + (int)threadIdx.x;
     place.y = place.top + (int)threadIdx.y;
     place.pixel = place.x < grid.width && place.y < grid.height ? place.y * grid.width + place.x : -1;

@@ -1,74 +1,57 @@
 #include "kernels/ground/ground.h"
-#include "kernels/runtime/cuda_block.cuh"
-
-__global__ void ground_clear_kernel(ground_grid grid) {
-    int cell = element_index();
-    if (cell < grid.side * grid.side) {
-        grid.low[cell] = FAR_AWAY;
-        grid.upright[cell] = 0;
-    }
-}
+#include "kernels/runtime/cuda_grid.cuh"
 
 /* Leaves each point's level z in its `height`. */
-__global__ void ground_lows_kernel(ground_grid grid, SHARED_BY_GRID scan_view scan, int *cells) {
-    int i = element_index();
-    if (i >= scan.count)
-        return;
-    vec3 level = scan_level_point(&scan, i);
-    int cell = ground_cell_of(grid.side, level);
-    cells[i] = cell;
-    scan.height[i] = level.z;
-    if (cell >= 0)
-        lower_float(&grid.low[cell], level.z);
+ON_DEVICE void find_lows(const ground_grid *grid, const scan_view *scan, int *cells) {
+    for (int cell = element_index(); cell < grid->side * grid->side; cell += grid_threads()) {
+        grid->low[cell] = FAR_AWAY;
+        grid->upright[cell] = 0;
+    }
+    grid_sync();
+    for (int i = element_index(); i < scan->count; i += grid_threads()) {
+        vec3 level = scan_level_point(scan, i);
+        int cell = ground_cell_of(grid->side, level);
+        cells[i] = cell;
+        scan->height[i] = level.z;
+        if (cell >= 0)
+            lower_float(&grid->low[cell], level.z);
+    }
+    grid_sync();
+    for (int i = element_index(); i < scan->count; i += grid_threads())
+        if (cells[i] >= 0 && ground_stands_up(scan->height[i], grid->low[cells[i]]))
+            grid->upright[cells[i]] = 1;
 }
 
-__global__ void ground_upright_kernel(SHARED_BY_GRID ground_grid grid, scan_view scan, const int *cells) {
-    int i = element_index();
-    if (i < scan.count && cells[i] >= 0 && ground_stands_up(scan.height[i], grid.low[cells[i]]))
-        grid.upright[cells[i]] = 1;
+ON_DEVICE void find_floors(const ground_job *job, const ground_grid *grid) {
+    int cells = grid->side * grid->side;
+    for (int cell = element_index(); cell < cells; cell += grid_threads())
+        if (grid->low[cell] < FAR_AWAY)
+            grid->base[cell] = ground_low_without_pit(grid, cell, job->highest_road);
+    grid_sync();
+    for (int block = element_index(); block < cells / (GROUND_BLOCK * GROUND_BLOCK); block += grid_threads())
+        ground_finish_block(grid, block, job->stray_cells);
+    grid_sync();
+    for (int cell = element_index(); cell < cells; cell += grid_threads())
+        grid->floor[cell] = ground_floor(grid, cell);
+    grid_sync();
+    for (int cell = element_index(); cell < cells; cell += grid_threads())
+        if (grid->low[cell] < FAR_AWAY)
+            ground_settle(grid, cell);
 }
 
-__global__ void ground_pits_kernel(SHARED_BY_GRID ground_grid grid, float highest_road) {
-    int cell = element_index();
-    if (cell < grid.side * grid.side && grid.low[cell] < FAR_AWAY)
-        grid.base[cell] = ground_low_without_pit(&grid, cell, highest_road);
-}
-
-__global__ void ground_blocks_kernel(SHARED_BY_GRID ground_grid grid, int blocks, int stray_cells) {
-    if (element_index() < blocks)
-        ground_finish_block(&grid, element_index(), stray_cells);
-}
-
-__global__ void ground_floors_kernel(SHARED_BY_GRID ground_grid grid) {
-    int cell = element_index();
-    if (cell < grid.side * grid.side)
-        grid.floor[cell] = ground_floor(&grid, cell);
-}
-
-__global__ void ground_settle_kernel(SHARED_BY_GRID ground_grid grid) {
-    int cell = element_index();
-    if (cell < grid.side * grid.side && grid.low[cell] < FAR_AWAY)
-        ground_settle(&grid, cell);
-}
-
-__global__ void ground_label_kernel(SHARED_BY_GRID ground_grid grid, SHARED_BY_GRID scan_view scan,
-                                    const int *cells) {
-    int i = element_index();
-    if (i < scan.count)
-        ground_label(&grid, &scan, i, cells[i], scan.height[i]);
+__global__ void __launch_bounds__(BLOCK, 2)
+    ground_kernel(SHARED_BY_GRID ground_job job, SHARED_BY_GRID ground_grid grid, int *cells) {
+    find_lows(&grid, &job.scan, cells);
+    grid_sync();
+    find_floors(&job, &grid);
+    grid_sync();
+    for (int i = element_index(); i < job.scan.count; i += grid_threads())
+        ground_label(&grid, &job.scan, i, cells[i], job.scan.height[i]);
 }
 
 void cuda_ground(device *dev, const ground_job *job) {
     ground_grid grid = ground_grid_reserve(dev, job);
     int *cells = DEVICE_SCRATCH(dev, 6, int, job->scan.count);
-    int cell_count = grid.side * grid.side;
-    int blocks = cell_count / (GROUND_BLOCK * GROUND_BLOCK);
-    LAUNCH_EACH(dev, ground_clear_kernel, cell_count, grid);
-    LAUNCH_EACH(dev, ground_lows_kernel, job->scan.count, grid, job->scan, cells);
-    LAUNCH_EACH(dev, ground_upright_kernel, job->scan.count, grid, job->scan, cells);
-    LAUNCH_EACH(dev, ground_pits_kernel, cell_count, grid, job->highest_road);
-    LAUNCH_EACH(dev, ground_blocks_kernel, blocks, grid, blocks, job->stray_cells);
-    LAUNCH_EACH(dev, ground_floors_kernel, cell_count, grid);
-    LAUNCH_EACH(dev, ground_settle_kernel, cell_count, grid);
-    LAUNCH_EACH(dev, ground_label_kernel, job->scan.count, grid, job->scan, cells);
+    int elements = job->scan.count ? max_int(job->scan.count, grid.side * grid.side) : 0;
+    LAUNCH_RESIDENT(dev, ground_kernel, divide_up(elements, BLOCK), BLOCK, *job, grid, cells);
 }

@@ -1,10 +1,9 @@
-/* The GPU's sums of ICP terms, in the order that icp.h lays down. A block is a chunk, and a row of the
- * grid is a hypothesis. */
+/* The GPU's sums of ICP terms, in the order that icp.h lays down. A block takes a chunk at a time. */
 #ifndef KERNELS_ICP_BLOCK_SUMS_CUH
 #define KERNELS_ICP_BLOCK_SUMS_CUH
 
 #include "kernels/icp/icp.h"
-#include "kernels/runtime/cuda_block.cuh"
+#include "kernels/runtime/cuda_grid.cuh"
 
 typedef struct {
     /* Each moment's weights come last. The padding puts the rows that a warp reads together on different
@@ -17,22 +16,40 @@ typedef struct {
 typedef struct {
     icp_partial *partials; /* [hypothesis][chunk] */
     unsigned *tickets;
+    unsigned *goes_on; /* for each iteration: whether a hypothesis needs another */
 } icp_grid_sums;
 
-static inline icp_grid_sums icp_grid_sums_reserve(device *dev, int hypotheses, int chunks) {
+typedef struct {
+    int hypothesis, chunk, chunks;
+} icp_chunk_place;
+
+static inline icp_grid_sums icp_grid_sums_reserve(device *dev, int hypotheses, int chunks, int iterations) {
     icp_grid_sums sums = {DEVICE_SCRATCH(dev, 2, icp_partial, hypotheses * chunks),
-                          DEVICE_SCRATCH(dev, 10, unsigned, hypotheses)};
-    cuda_fill(dev, sums.tickets, 0, sizeof(unsigned) * (size_t)hypotheses);
+                          DEVICE_SCRATCH(dev, 10, unsigned, hypotheses + iterations)};
+    sums.goes_on = sums.tickets ? sums.tickets + hypotheses : NULL;
+    cuda_fill(dev, sums.tickets, 0, sizeof(unsigned) * (size_t)(hypotheses + iterations));
     return sums;
 }
 
-/* Blocks past these have nothing to do. Even no samples get one, which takes the step. */
-ON_DEVICE unsigned icp_used_chunks(int samples) {
-    return (unsigned)max_int(divide_up(samples, ICP_CHUNK), 1);
+/* Even no samples get one, which takes the step. */
+ON_DEVICE int icp_used_chunks(int samples) {
+    return max_int(divide_up(samples, ICP_CHUNK), 1);
+}
+
+ON_DEVICE void icp_block_set(icp_block *block, int n, const float terms[ICP_TERMS], float weight,
+                             float time) {
+    UNROLL
+    for (int k = 0; k < ICP_TERMS; k++)
+        block->terms[k][n] = terms[k];
+    UNROLL
+    for (int moment = 0; moment < ICP_MOMENTS; moment++) {
+        block->terms[ICP_TERMS + moment][n] = weight;
+        weight = icp_next_moment(weight, time);
+    }
 }
 
 ON_DEVICE void icp_block_sum(const icp_block *block, int sum_count, icp_partial *partial) {
-    for (int first = 0; first < sum_count; first += ICP_CHUNK / ICP_LANES) {
+    for (int first = 0; first < sum_count; first += (int)blockDim.x / ICP_LANES) {
         int k = first + (int)threadIdx.x / ICP_LANES;
         int row = 0;
         int column = k % ICP_SUMS;
@@ -49,31 +66,23 @@ ON_DEVICE void icp_block_sum(const icp_block *block, int sum_count, icp_partial 
     }
 }
 
-/* Adds each thread's terms. True in one thread of the hypothesis, for which `block->sums` is its total. */
-ON_DEVICE bool icp_grid_sum(icp_block *block, icp_grid_sums grid, unsigned chunks,
-                            const float terms[ICP_TERMS], float weight, int moments, float time) {
+/* Adds the terms that have been set. True in all threads of the block that ends a hypothesis's last chunk,
+ * for which `block->sums` is its total. */
+ON_DEVICE bool icp_grid_sum(icp_block *block, icp_grid_sums grid, icp_chunk_place place, int moments) {
     int sum_count = moments * ICP_SUMS;
-    UNROLL
-    for (int k = 0; k < ICP_TERMS; k++)
-        block->terms[k][threadIdx.x] = terms[k];
-    UNROLL
-    for (int moment = 0; moment < ICP_MOMENTS; moment++) {
-        block->terms[ICP_TERMS + moment][threadIdx.x] = weight;
-        weight = icp_next_moment(weight, time);
-    }
     __syncthreads();
-    icp_partial *partials = grid.partials + (size_t)blockIdx.y * gridDim.x;
-    icp_block_sum(block, sum_count, &partials[blockIdx.x]);
-    if (!is_last_block(&grid.tickets[blockIdx.y], chunks))
+    icp_partial *partials = grid.partials + (ptrdiff_t)place.hypothesis * place.chunks;
+    icp_block_sum(block, sum_count, &partials[place.chunk]);
+    if (!is_last_block(&grid.tickets[place.hypothesis], (unsigned)place.chunks))
         return false;
-    for (int k = (int)threadIdx.x; k < ICP_MOMENTS * ICP_SUMS; k += ICP_CHUNK) {
+    for (int k = (int)threadIdx.x; k < ICP_MOMENTS * ICP_SUMS; k += (int)blockDim.x) {
         double sum = 0;
-        for (unsigned chunk = 0; chunk < chunks && k < sum_count; chunk++)
+        for (int chunk = 0; chunk < place.chunks && k < sum_count; chunk++)
             sum += FRESH(partials[chunk].sums[k]);
         block->sums[k] = sum;
     }
     __syncthreads();
-    return threadIdx.x == 0;
+    return true;
 }
 
 #endif

@@ -6,12 +6,18 @@ enum {
 };
 
 __global__ void coverage_horizon_kernel(SHARED_BY_GRID coverage_job job) {
-    if (element_index() >= job.scan.count)
-        return;
-    vec3 p = scan_level_point(&job.scan, element_index());
-    float slope = p.z / max_float(horizontal_range(p), 0.1F);
-    raise_float(&job.seen->reach[horizon_bin(p)], horizontal_range(p));
-    raise_float(slope > 0 ? &job.seen->rise : &job.seen->fall, fabsf(slope));
+    float slope = 0;
+    if (element_index() < job.scan.count) {
+        vec3 p = scan_level_point(&job.scan, element_index());
+        slope = p.z / max_float(horizontal_range(p), 0.1F);
+        raise_float(&job.seen->reach[horizon_bin(p)], horizontal_range(p));
+    }
+    float rise = warp_greatest(slope);
+    float fall = warp_greatest(-slope);
+    if (threadIdx.x % WARP == 0) {
+        raise_float(&job.seen->rise, rise);
+        raise_float(&job.seen->fall, fall);
+    }
 }
 
 __global__ void coverage_ceiling_kernel(SHARED_BY_GRID coverage_job job) {

@@ -6,11 +6,18 @@
 
 /* Squared distance above, index below: the least key is the nearest point, and the first of equals. */
 PORTABLE uint64_t nearest_key(const map_point *points, uint32_t i, vec3 query) {
+#ifdef __CUDA_ARCH__
+    float4 whole = __ldca((const float4 *)&points[i]); /* one load, which nvcc would split into three */
+    vec3 offset = vec3_sub(query, vec3_make(whole.x, whole.y, whole.z));
+#else
     vec3 offset = vec3_sub(query, points[i].at);
+#endif
     return (uint64_t)float_bits(vec3_dot(offset, offset)) << 32 | i;
 }
 
-#if defined(__AVX2__) && !defined(__CUDACC__)
+#ifdef NEAREST_LANES
+#include "kernels/map_grid/nearest_lanes.cuh"
+#elif defined(__AVX2__) && !defined(__CUDACC__)
 #include "kernels/map_grid/nearest_avx2.h"
 #else
 /* The least key of a run that is not empty. */

@@ -93,7 +93,7 @@ __global__ void vegetation_distance_kernel(vegetation_distance_job job) {
     };
     __shared__ uint32_t seeds[TILE_HEIGHT + SPAN][COLUMNS];
     __shared__ uint32_t down_columns[TILE_HEIGHT][COLUMNS];
-    tile_place at = place_in_tile(job.grid);
+    tile_place at = place_in_tile(job.grid, (int)blockIdx.x);
     for (int n = thread_index(); n < (TILE_HEIGHT + SPAN) * COLUMNS; n += BLOCK) {
         int pixel = grid_pixel(job.grid, at.left + n % COLUMNS - VEGETATION_REACH,
                                at.top + n / COLUMNS - VEGETATION_REACH);

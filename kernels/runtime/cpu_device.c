@@ -40,16 +40,22 @@ static void await_import(device *dev, unsigned import) {
     (void)dev, (void)import;
 }
 
-static void start_timer(device *dev, device_timer timer, const char *stage_name) {
+static void book_time(device *dev, device_timer timer, device_stage stage, double sign) {
+    double now = dev->skips_timers ? 0 : sign * monotonic_milliseconds();
+    dev->milliseconds[timer] += now;
+    dev->stage_totals[stage] += now;
+}
+
+static void start_timer(device *dev, device_timer timer, device_stage stage, const char *stage_name) {
     (void)stage_name;
-    dev->milliseconds[timer] -= monotonic_milliseconds();
+    book_time(dev, timer, stage, -1);
 }
 
-static void stop_timer(device *dev, device_timer timer) {
-    dev->milliseconds[timer] += monotonic_milliseconds();
+static void stop_timer(device *dev, device_timer timer, device_stage stage) {
+    book_time(dev, timer, stage, 1);
 }
 
-static void finish(device *dev) {
+static void wait_for_nothing(device *dev) {
     (void)dev;
 }
 
@@ -83,8 +89,9 @@ static const char *choose_stages(device *dev, vector_set widest) {
 }
 
 device *cpu_device_create(int threads, vector_set widest) {
-    static const device_calls calls = {allocate,     release,     copy,       copy,   share,
-                                       await_import, start_timer, stop_timer, finish, destroy};
+    static const device_calls calls = {
+        allocate,   release,          copy,   copy, share, await_import, wait_for_nothing, start_timer,
+        stop_timer, wait_for_nothing, destroy};
     device *dev = calloc(1, sizeof *dev);
     if (!dev)
         return NULL;

@@ -25,6 +25,12 @@ ON_DEVICE int warp_sum(int value) {
     return value;
 }
 
+ON_DEVICE float warp_greatest(float value) {
+    for (int step = WARP / 2; step > 0; step /= 2)
+        value = max_float(value, __shfl_xor_sync(WHOLE_WARP, value, step));
+    return value;
+}
+
 /* Raises a shared slot to the greatest value of the warp. */
 ON_DEVICE void warp_raise(atomic_u64 *slot, atomic_u64 value) {
     for (int step = WARP / 2; step > 0; step /= 2) {

@@ -21,6 +21,13 @@ static void await_import(device *dev, unsigned import) {
     (void)CUDA_DO(dev, cudaStreamWaitEvent(cuda_of(dev)->compute, cuda_of(dev)->imports[import % 2].done, 0));
 }
 
+/* A caller that gave no stream works on the default one, for which ours does not wait by itself. */
+static void await_caller(device *dev) {
+    cuda_device *cuda = cuda_of(dev);
+    if (cuda->owns_compute && CUDA_DO(dev, cudaEventRecord(cuda->caller_mark, cudaStreamLegacy)))
+        (void)CUDA_DO(dev, cudaStreamWaitEvent(cuda->compute, cuda->caller_mark, 0));
+}
+
 /* Books the stages that have ended. An import may still be under way. */
 static void collect_timings(device *dev) {
     cuda_device *cuda = cuda_of(dev);
@@ -31,27 +38,30 @@ static void collect_timings(device *dev) {
             continue;
         float milliseconds = 0;
         if (cuda_check(dev, state, "timing a stage") &&
-            CUDA_DO(dev, cudaEventElapsedTime(&milliseconds, timing.start, timing.stop)))
+            CUDA_DO(dev, cudaEventElapsedTime(&milliseconds, timing.start, timing.stop))) {
             dev->milliseconds[timing.timer] += milliseconds;
+            dev->stage_totals[timing.stage] += milliseconds;
+        }
         cuda->timing_count--;
         memmove(&cuda->timings[n], &cuda->timings[n + 1], sizeof timing * (size_t)(cuda->timing_count - n));
         cuda->timings[cuda->timing_count] = timing;
     }
 }
 
-static void start_timer(device *dev, device_timer timer, const char *stage_name) {
+static void start_timer(device *dev, device_timer timer, device_stage stage, const char *stage_name) {
     cuda_device *cuda = cuda_of(dev);
     nvtxRangePushA(stage_name);
     cuda->stream = timer == TIMER_IMPORT ? cuda->transfer : cuda->compute;
-    cuda->is_timing = cuda->timing_count < MOST_TIMERS &&
+    cuda->is_timing = !dev->skips_timers && cuda->timing_count < MOST_TIMERS &&
                       CUDA_DO(dev, cudaEventRecord(cuda->timings[cuda->timing_count].start, cuda->stream));
-    if (cuda->is_timing)
-        cuda->timings[cuda->timing_count++].timer = timer;
+    if (cuda->is_timing) {
+        cuda->timings[cuda->timing_count].timer = timer;
+        cuda->timings[cuda->timing_count++].stage = stage;
+    }
 }
 
-static void stop_timer(device *dev, device_timer timer) {
+static void stop_timer(device *dev, device_timer, device_stage) {
     cuda_device *cuda = cuda_of(dev);
-    (void)timer;
     if (cuda->is_timing &&
         !CUDA_DO(dev, cudaEventRecord(cuda->timings[cuda->timing_count - 1].stop, cuda->stream)))
         cuda->timing_count--;
@@ -82,6 +92,7 @@ static void destroy(device *dev) {
     destroy_event(dev, cuda->imports[0].done);
     destroy_event(dev, cuda->imports[1].done);
     destroy_event(dev, cuda->compute_mark);
+    destroy_event(dev, cuda->caller_mark);
     if (cuda->transfer)
         cuda_check(dev, cudaStreamDestroy(cuda->transfer), "destroying a stream");
     if (cuda->owns_compute)
@@ -121,6 +132,9 @@ static bool find_card(cudaDeviceProp *card, char cause[DEVICE_TEXT]) {
                  card->major, card->minor);
     else if (error != cudaSuccess)
         snprintf(cause, DEVICE_TEXT, "%s", cudaGetErrorString(error));
+    else if (!card->cooperativeLaunch)
+        snprintf(cause, DEVICE_TEXT, "the %.100s and its driver do not offer cooperative launches",
+                 card->name);
     else
         return true;
     return false;
@@ -131,9 +145,10 @@ static void create_streams_and_events(device *dev, cudaStream_t callers) {
     cuda->compute = callers;
     cuda->owns_compute =
         !callers && CUDA_DO(dev, cudaStreamCreateWithFlags(&cuda->compute, cudaStreamNonBlocking));
-    cuda->stream = cuda->compute;
+    dev->stream = cuda->stream = cuda->compute;
     (void)CUDA_DO(dev, cudaStreamCreateWithFlags(&cuda->transfer, cudaStreamNonBlocking));
     (void)CUDA_DO(dev, cudaEventCreateWithFlags(&cuda->compute_mark, cudaEventDisableTiming));
+    (void)CUDA_DO(dev, cudaEventCreateWithFlags(&cuda->caller_mark, cudaEventDisableTiming));
     for (int n = 0; n < 2; n++)
         (void)CUDA_DO(dev, cudaEventCreateWithFlags(&cuda->imports[n].done, cudaEventDisableTiming));
     for (int n = 0; n < MOST_TIMERS; n++) {
@@ -145,8 +160,9 @@ static void create_streams_and_events(device *dev, cudaStream_t callers) {
 device *plb_cuda_open(const cuda_request *request, char cause[DEVICE_TEXT]) {
 #define LIST_STAGE(name, timer) cuda_##name,
     static const stage_table stages = {DEVICE_STAGES(LIST_STAGE)};
-    static const device_calls calls = {cuda_allocate, cuda_release, cuda_upload, cuda_download, cuda_share,
-                                       await_import,  start_timer,  stop_timer,  finish,        destroy};
+    static const device_calls calls = {cuda_allocate, cuda_release, cuda_upload,  cuda_download,
+                                       cuda_share,    await_import, await_caller, start_timer,
+                                       stop_timer,    finish,       destroy};
     if (request->stamp != CUDA_REQUEST_STAMP) {
         snprintf(cause, DEVICE_TEXT, "libplumbline-cuda.so belongs to another version of plumbline");
         return NULL;
@@ -162,9 +178,17 @@ device *plb_cuda_open(const cuda_request *request, char cause[DEVICE_TEXT]) {
     device *dev = &cuda->base;
     dev->calls = &calls;
     dev->stages = &stages;
-    cuda->tile_budget = request->map_cache_bytes ? request->map_cache_bytes : DEFAULT_TILE_BUDGET;
+    dev->prefers_halves = true; /* cuDNN has few good engines for floats that are not rounded to TF32 */
+    cuda->multiprocessors = card.multiProcessorCount;
+    cuda->tiles.budget = request->map_cache_bytes ? request->map_cache_bytes : DEFAULT_TILE_BUDGET;
     snprintf(dev->description, sizeof dev->description, "CUDA, %.200s, sm_%d%d", card.name, card.major,
              card.minor);
+    int driver = 0;
+    (void)CUDA_DO(dev, cudaDriverGetVersion(&driver));
+    snprintf(dev->versions, sizeof dev->versions,
+             "driver for CUDA %d.%d, built with CUDA %d.%d, %d multiprocessors, %zu MiB", driver / 1000,
+             driver % 1000 / 10, CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10, card.multiProcessorCount,
+             card.totalGlobalMem >> 20);
     create_streams_and_events(dev, (cudaStream_t)request->stream);
     if (!dev->fault)
         return dev;

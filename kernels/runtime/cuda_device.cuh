@@ -12,7 +12,8 @@ enum {
     MOST_PINNED_BLOCKS = 32,
     MOST_DOWNLOADS = 32,
     MOST_TIMERS = 96,
-    MOST_CACHED_TILES = 4096
+    MOST_CACHED_TILES = 4096,
+    MOST_SLABS = 64
 };
 
 #define WHOLE_WARP 0xFFFFFFFFU
@@ -31,13 +32,22 @@ typedef struct {
 typedef struct {
     cudaEvent_t start, stop;
     device_timer timer;
+    device_stage stage;
 } stage_timing;
 
 typedef struct {
     uint64_t key, last_use;
-    void *data;
-    size_t bytes;
+    size_t bytes, offset;
+    int slab;
 } cached_tile;
+
+typedef struct {
+    cached_tile tiles[MOST_CACHED_TILES]; /* in the order of their slabs and offsets */
+    device_buffer slabs[MOST_SLABS];
+    int count, slab_count;
+    size_t slab_bytes, budget;
+    uint64_t clock;
+} tile_cache;
 
 /* One half of the double buffer through which scans arrive. */
 typedef struct {
@@ -54,7 +64,7 @@ typedef struct {
     cudaStream_t compute, transfer;
     cudaStream_t stream; /* the one of those two that work is queued on now */
     bool owns_compute;
-    cudaEvent_t compute_mark;
+    cudaEvent_t compute_mark, caller_mark;
     import_slot imports[2];
     pinned_block staging[MOST_PINNED_BLOCKS]; /* of all other copies; free again after a wait */
     pending_download downloads[MOST_DOWNLOADS];
@@ -62,11 +72,10 @@ typedef struct {
     stage_timing timings[MOST_TIMERS];
     int timing_count;
     bool is_timing;
-    cached_tile tiles[MOST_CACHED_TILES];
-    int tile_count;
-    size_t tile_bytes, tile_budget;
-    uint64_t tile_clock;
-    cudnn_state *cudnn; /* both are opened when they are first needed */
+    tile_cache tiles;
+    int multiprocessors;
+    int has_abandoned_cut; /* downloaded; the next wait makes it a fault */
+    cudnn_state *cudnn;    /* both are opened when they are first needed */
     cublas_state *cublas;
 } cuda_device;
 
@@ -96,6 +105,7 @@ void cuda_exclusive_sum(device *dev, const int *values, int *sums, int count);
 /* Waits for the compute stream and delivers its downloads; a fault stays. */
 void cuda_finish(device *dev);
 void cuda_free_memory(device *dev);
+void cuda_free_tiles(device *dev);
 
 /* These accept NULL. */
 void cudnn_close(cudnn_state *state);

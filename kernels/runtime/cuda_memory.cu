@@ -1,4 +1,4 @@
-/* Device memory, copies through pinned memory, and the cache of map tiles. */
+/* Device memory, and copies through pinned memory. */
 #include "kernels/runtime/cuda_device.cuh"
 
 #define LEAST_STAGING_BYTES ((size_t)1 << 20)
@@ -78,69 +78,16 @@ void cuda_finish(device *dev) {
     for (int n = 0; n < cuda->download_count && !dev->fault; n++)
         memcpy(cuda->downloads[n].to, cuda->downloads[n].pinned, cuda->downloads[n].bytes);
     cuda->download_count = 0;
+    if (cuda->has_abandoned_cut)
+        device_fail(dev, FAULT_DEVICE, "the graph cut", "it did not end within its limit of steps");
+    cuda->has_abandoned_cut = 0;
     for (int n = 0; n < MOST_PINNED_BLOCKS; n++)
         cuda->staging[n].used = 0;
 }
 
-static cached_tile *find_tile(cuda_device *cuda, uint64_t key, size_t bytes) {
-    for (cached_tile *tile = cuda->tiles; tile < cuda->tiles + cuda->tile_count; tile++)
-        if (tile->key == key && tile->bytes == bytes)
-            return tile;
-    return NULL;
-}
-
-/* Frees the tile that has gone unused longest; false if all are in the current window. */
-static bool evict_tile(device *dev) {
-    cuda_device *cuda = cuda_of(dev);
-    cached_tile *oldest = cuda->tiles;
-    for (cached_tile *tile = cuda->tiles; tile < cuda->tiles + cuda->tile_count; tile++)
-        oldest = tile->last_use < oldest->last_use ? tile : oldest;
-    if (!cuda->tile_count || oldest->last_use == cuda->tile_clock)
-        return false;
-    cuda_release(dev, oldest->data);
-    cuda->tile_bytes -= oldest->bytes;
-    *oldest = cuda->tiles[--cuda->tile_count];
-    return true;
-}
-
-static cached_tile *admit_tile(device *dev, uint64_t key, const void *contents, size_t bytes) {
-    cuda_device *cuda = cuda_of(dev);
-    while (cuda->tile_bytes + bytes > cuda->tile_budget || cuda->tile_count == MOST_CACHED_TILES)
-        if (!evict_tile(dev)) {
-            device_fail(dev, FAULT_MEMORY, "the GPU's map cache", "too small for the tiles around one pose");
-            return NULL;
-        }
-    cached_tile tile = {key, cuda->tile_clock, dev->fault ? NULL : cuda_allocate(dev, bytes), bytes};
-    device_upload(dev, tile.data, contents, bytes);
-    if (dev->fault) {
-        cuda_release(dev, tile.data);
-        return NULL;
-    }
-    cuda->tile_bytes += bytes;
-    cuda->tiles[cuda->tile_count] = tile;
-    return &cuda->tiles[cuda->tile_count++];
-}
-
-void cuda_share(device *dev, int count, const uint64_t *keys, const size_t *sizes, const void **addresses) {
-    cuda_device *cuda = cuda_of(dev);
-    cuda->tile_clock++;
-    for (int n = 0; n < count; n++) { /* first, so that none of these is evicted for another */
-        cached_tile *tile = find_tile(cuda, keys[n], sizes[n]);
-        if (tile)
-            tile->last_use = cuda->tile_clock;
-    }
-    for (int n = 0; n < count && !dev->fault; n++) {
-        const cached_tile *tile = find_tile(cuda, keys[n], sizes[n]);
-        tile = tile ? tile : admit_tile(dev, keys[n], addresses[n], sizes[n]);
-        addresses[n] = tile ? tile->data : NULL;
-    }
-}
-
 void cuda_free_memory(device *dev) {
     cuda_device *cuda = cuda_of(dev);
-    cuda->tile_clock++;
-    while (evict_tile(dev))
-        continue;
+    cuda_free_tiles(dev);
     for (int n = 0; n < 2; n++) {
         device_release(dev, &cuda->imports[n].records);
         release_pinned(dev, &cuda->imports[n].pinned);

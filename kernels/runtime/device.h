@@ -85,6 +85,11 @@ typedef enum {
     X(consistency, TIMER_CORRECTION)          \
     X(plane_pairs, TIMER_ICP)
 
+typedef enum {
+#define NUMBER_STAGE(name, timer) STAGE_##name,
+    DEVICE_STAGES(NUMBER_STAGE) STAGE_COUNT
+} device_stage;
+
 typedef struct device device;
 
 #define DECLARE_JOB(name, timer) typedef struct name##_job name##_job;
@@ -107,8 +112,10 @@ typedef struct {
     void (*share)(device *, int count, const uint64_t *keys, const size_t *sizes, const void **addresses);
     /* Imports may run beside other work. Stages queued after this see the one with that number. */
     void (*await_import)(device *, unsigned import);
-    void (*start_timer)(device *, device_timer, const char *stage_name);
-    void (*stop_timer)(device *, device_timer);
+    /* Work queued after this sees what the caller has queued on the device so far. */
+    void (*await_caller)(device *);
+    void (*start_timer)(device *, device_timer, device_stage, const char *stage_name);
+    void (*stop_timer)(device *, device_timer, device_stage);
     void (*finish)(device *);
     void (*destroy)(device *);
 } device_calls;
@@ -136,9 +143,14 @@ struct device {
     const stage_table *stages;
     int threads;
     char description[DEVICE_TEXT];
+    char versions[DEVICE_TEXT];      /* of the driver and the like; may be empty */
+    char network_route[DEVICE_TEXT]; /* the libraries that have run the network, if any have */
+    void *stream;                    /* a GPU's, on which stages run */
+    bool skips_timers, prefers_halves;
     device_fault fault;
     char fault_text[DEVICE_TEXT];
     double milliseconds[TIMER_COUNT]; /* summed until someone takes them */
+    double stage_totals[STAGE_COUNT]; /* the same since the start, for each stage */
     device_buffer scratch[SCRATCH_SLOTS];
     unsigned last_import;
 };
@@ -205,9 +217,9 @@ static inline void device_destroy(device *dev) {
     static inline void device_##name(device *dev, const name##_job *job) { \
         if (dev->fault)                                                    \
             return;                                                        \
-        dev->calls->start_timer(dev, timer, #name);                        \
+        dev->calls->start_timer(dev, timer, STAGE_##name, #name);          \
         dev->stages->run_##name(dev, job);                                 \
-        dev->calls->stop_timer(dev, timer);                                \
+        dev->calls->stop_timer(dev, timer, STAGE_##name);                  \
     }
 DEVICE_STAGES(DEFINE_LAUNCHER)
 

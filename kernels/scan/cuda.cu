@@ -1,35 +1,25 @@
 /* Scans arrive on their own stream through a pinned double buffer, beside the work on the last one. */
-#include "kernels/runtime/cuda_block.cuh"
+#include "kernels/runtime/cuda_grid.cuh"
 #include "kernels/scan/scan.h"
 
-__global__ void import_packed_kernel(SHARED_BY_GRID import_job job) {
-    int i = element_index();
-    if (i >= job.count)
+__global__ void import_kernel(SHARED_BY_GRID import_job job) {
+    for (int i = element_index(); i < job.count; i += grid_threads()) {
+        if (import_is_packed(&job)) {
+            float4 record = ((const float4 *)job.records)[i];
+            import_store(&job, i, vec3_make(record.x, record.y, record.z));
+        } else {
+            import_point(&job, i);
+        }
+        if (job.given_times)
+            import_time(&job, i);
+        if (import_opens_sector(&job, i))
+            atomicOr(&job.open_sectors[import_sector(&job, i) / 32], 1U << import_sector(&job, i) % 32);
+    }
+    if (job.body_range <= 0)
         return;
-    float4 record = ((const float4 *)job.records)[i];
-    import_store(&job, i, vec3_make(record.x, record.y, record.z));
-    if (job.given_times)
-        import_time(&job, i);
-}
-
-__global__ void import_strided_kernel(SHARED_BY_GRID import_job job) {
-    int i = element_index();
-    if (i >= job.count)
-        return;
-    import_point(&job, i);
-    if (job.given_times)
-        import_time(&job, i);
-}
-
-__global__ void open_sectors_kernel(SHARED_BY_GRID import_job job) {
-    int i = element_index();
-    if (i < job.count && import_opens_sector(&job, i))
-        atomicOr(&job.open_sectors[import_sector(&job, i) / 32], 1U << import_sector(&job, i) % 32);
-}
-
-__global__ void drop_body_kernel(SHARED_BY_GRID import_job job) {
-    if (element_index() < job.count)
-        import_drop_body(&job, element_index());
+    grid_sync();
+    for (int i = element_index(); i < job.count; i += grid_threads())
+        import_drop_body(&job, i);
 }
 
 __global__ void deskew_kernel(SHARED_BY_GRID deskew_job job) {
@@ -83,14 +73,10 @@ void cuda_import(device *dev, const import_job *job) {
     /* Work that is queued already may be writing the records, or reading the scan's old points. */
     (void)CUDA_DO(dev, cudaEventRecord(cuda->compute_mark, cuda->compute));
     (void)CUDA_DO(dev, cudaStreamWaitEvent(cuda->transfer, cuda->compute_mark, 0));
-    if (import_is_packed(&sent))
-        LAUNCH_EACH(dev, import_packed_kernel, sent.count, sent);
-    else
-        LAUNCH_EACH(dev, import_strided_kernel, sent.count, sent);
-    if (sent.body_range > 0) {
+    if (sent.body_range > 0)
         cuda_fill(dev, sent.open_sectors, 0, BODY_WORDS * sizeof *sent.open_sectors);
-        LAUNCH_EACH(dev, open_sectors_kernel, sent.count, sent);
-        LAUNCH_EACH(dev, drop_body_kernel, sent.count, sent);
-    }
+    /* Few blocks, so that they fit beside those of the last scan's stages. */
+    LAUNCH_RESIDENT(dev, import_kernel, min_int(divide_up(sent.count, BLOCK), cuda->multiprocessors), BLOCK,
+                    sent);
     cuda_check(dev, cudaEventRecord(slot->done, cuda->transfer), "marking an upload");
 }

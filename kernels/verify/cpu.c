@@ -29,10 +29,10 @@ static void probe_chunk(const verify_job *job, int h, int first, int end, verify
 }
 
 static void find_directions(const icp_partial *partials, int chunks, int moments, evidence *result) {
-    double sums[ICP_MOMENTS * ICP_SUMS];
     icp_workspace work;
-    icp_partials_sum(partials, chunks, moments, sums);
-    verify_find_directions(sums, &work, result);
+    icp_partials_sum(partials, chunks, moments, result->sums);
+    icp_unpack(result->sums, POSE_UNKNOWNS, work.information, work.step);
+    symmetric_eigen(POSE_UNKNOWNS, work.information, result->strengths, result->directions);
 }
 
 /* Tallies are integers, so the order in which threads add theirs does not matter. */

@@ -3,7 +3,58 @@
 
 ON_DEVICE bool has_work(const verify_job *job) {
     return job->hypotheses[blockIdx.y].active &&
-           blockIdx.x < icp_used_chunks(sample_count(job->samples, job->sample_limit));
+           (int)blockIdx.x < icp_used_chunks(sample_count(job->samples, job->sample_limit));
+}
+
+/* `symmetric_eigen` before its sorting, with the same bits: lane k takes the kth row, and then the kth
+ * column. */
+ON_DEVICE void diagonalize_in_lanes(double *a, double *vectors) {
+    const int n = POSE_UNKNOWNS;
+    const unsigned lanes = (1U << n) - 1;
+    int k = (int)threadIdx.x;
+    for (int row = 0; row < n; row++)
+        vectors[row * n + k] = row == k;
+    bool rotated = true;
+    for (int sweep = 0; sweep < MOST_JACOBI_SWEEPS && rotated; sweep++) {
+        rotated = false;
+        for (int p = 0; p < n; p++)
+            for (int q = p + 1; q < n; q++) {
+                double cosine = 1;
+                double sine = 0;
+                if (!jacobi_rotation(n, a, p, q, &cosine, &sine))
+                    continue;
+                rotated = true;
+                __syncwarp(lanes);
+                givens_rotate(&a[k * n + p], &a[k * n + q], cosine, sine);
+                __syncwarp(lanes);
+                givens_rotate(&a[p * n + k], &a[q * n + k], cosine, sine);
+                givens_rotate(&vectors[p * n + k], &vectors[q * n + k], cosine, sine);
+                __syncwarp(lanes);
+            }
+    }
+}
+
+ON_DEVICE void find_directions(icp_block *block, evidence *result) {
+    enum {
+        ENTRIES = POSE_UNKNOWNS * POSE_UNKNOWNS
+    };
+    double *information = block->work.information;
+    double *vectors = information + ENTRIES;
+    for (int k = (int)threadIdx.x; k < ICP_MOMENTS * ICP_SUMS; k += ICP_CHUNK)
+        result->sums[k] = block->sums[k];
+    if (threadIdx.x == 0)
+        icp_unpack(block->sums, POSE_UNKNOWNS, information, block->work.step);
+    __syncthreads();
+    if (threadIdx.x < POSE_UNKNOWNS)
+        diagonalize_in_lanes(information, vectors);
+    __syncthreads();
+    if (threadIdx.x == 0)
+        symmetric_sort(POSE_UNKNOWNS, information, block->work.step, vectors);
+    __syncthreads();
+    if (threadIdx.x < POSE_UNKNOWNS)
+        result->strengths[threadIdx.x] = block->work.step[threadIdx.x];
+    if (threadIdx.x < ENTRIES)
+        result->directions[threadIdx.x] = vectors[threadIdx.x];
 }
 
 __global__ void __launch_bounds__(ICP_CHUNK, 1)
@@ -22,8 +73,10 @@ __global__ void __launch_bounds__(ICP_CHUNK, 1)
         weight = verify_sample(&job, &job.hypotheses[blockIdx.y], probe, &record);
         records[(int)blockIdx.y * job.sample_limit + n] = record;
     }
-    if (icp_grid_sum(&block, grid, icp_used_chunks(count), record.terms, weight, job.moments, time))
-        verify_find_directions(block.sums, &block.work, &job.results[blockIdx.y]);
+    icp_chunk_place place = {(int)blockIdx.y, (int)blockIdx.x, icp_used_chunks(count)};
+    icp_block_set(&block, (int)threadIdx.x, record.terms, weight, time);
+    if (icp_grid_sum(&block, grid, place, job.moments))
+        find_directions(&block, &job.results[blockIdx.y]);
 }
 
 __global__ void __launch_bounds__(ICP_CHUNK)
@@ -49,7 +102,7 @@ __global__ void __launch_bounds__(ICP_CHUNK)
 void cuda_verify(device *dev, const verify_job *job) {
     int chunks = divide_up(job->sample_limit, ICP_CHUNK);
     verify_record *records = DEVICE_SCRATCH(dev, 0, verify_record, job->hypothesis_count * job->sample_limit);
-    icp_grid_sums grid = icp_grid_sums_reserve(dev, job->hypothesis_count, chunks);
+    icp_grid_sums grid = icp_grid_sums_reserve(dev, job->hypothesis_count, chunks, 0);
     cuda_fill(dev, job->results, 0, sizeof *job->results * (size_t)job->hypothesis_count);
     LAUNCH(dev, verify_probe_kernel, dim3(chunks, job->hypothesis_count), ICP_CHUNK, *job, records, grid);
     LAUNCH(dev, verify_tally_kernel, dim3(chunks, job->hypothesis_count), ICP_CHUNK, *job, records);

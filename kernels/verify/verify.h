@@ -134,13 +134,6 @@ PORTABLE float verify_sample(const verify_job *job, const hypothesis *pose, samp
                         map_nearest(job->window, LAYER_SURFELS, at, verify_radius(job, probe), 0), record);
 }
 
-PORTABLE void verify_find_directions(const double *sums, icp_workspace *work, evidence *result) {
-    icp_unpack(sums, POSE_UNKNOWNS, work->information, work->step);
-    symmetric_eigen(6, work->information, result->strengths, result->directions);
-    for (int k = 0; k < ICP_MOMENTS * ICP_SUMS; k++)
-        result->sums[k] = sums[k];
-}
-
 PORTABLE void verify_tally_constraining(vec3 lever, int tallies[TALLY_COUNT]) {
     int x = floor_int(lever.x * (ICP_LEVER / SPREAD_UNIT));
     int y = floor_int(lever.y * (ICP_LEVER / SPREAD_UNIT));

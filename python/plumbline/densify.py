@@ -12,6 +12,8 @@ from . import structs
 from .arrays import PointsView, c_pose, copy_from, matrix_of
 from .native import Context, Owned, c_text, defaults, library
 
+AUTO_PRECISION = 2
+
 SIDE = 400
 Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.POINTER(structs.DepthFrame))
 
@@ -48,7 +50,7 @@ def _copy_frame(frame: structs.DepthFrame) -> DepthFrame:
 
 
 class Densifier(Owned):
-    """Makes a frame of every 0.2 s of the stream."""
+    """Makes a frame of every 0.2 s of the stream. Unless `half` is given, only a GPU uses half precision."""
 
     def __init__(
         self,
@@ -56,11 +58,12 @@ class Densifier(Owned):
         *,
         model: str | os.PathLike[str] | None = None,
         streaming: bool = False,
-        half: bool = False,
+        half: bool | None = None,
     ) -> None:
+        precision = AUTO_PRECISION if half is None else half
         path = None if model is None else c_text(model)
         options = defaults(
-            structs.DensifierOptions, "densifier_options", model=path, mode=streaming, precision=half
+            structs.DensifierOptions, "densifier_options", model=path, mode=streaming, precision=precision
         )
         super().__init__(context, "densifier", ctypes.byref(options))
 

@@ -8,7 +8,7 @@
 extern const char program_start[] __asm__("__executable_start");
 extern const char program_end[] __asm__("_end");
 
-static inline void check_access(const void *address, size_t bytes) {
+static inline void check_access(const void *address, size_t bytes, bool is_store) {
     if (!harness_running_kernel || harness_is_thread_memory(address))
         return;
     bool is_in_program =
@@ -16,13 +16,14 @@ static inline void check_access(const void *address, size_t bytes) {
     if (!is_in_program && !harness_is_device_memory(address, bytes))
         harness_fail("a kernel touched %zu bytes at %p, which is host memory or outside any allocation",
                      bytes, address);
+    harness.has_written = harness.has_written || (is_store && !is_in_program);
     harness_maybe_yield();
 }
 
 #define DEFINE_HOOK(kind, size, bytes, ...)                                        \
     void hook_##kind##size(__VA_ARGS__) __asm__("__asan_" #kind #size "_noabort"); \
     void hook_##kind##size(__VA_ARGS__) {                                          \
-        check_access(address, bytes);                                              \
+        check_access(address, bytes, #kind[0] == 's');                             \
     }
 #define DEFINE_HOOKS(size, bytes, ...) \
     DEFINE_HOOK(load, size, bytes, __VA_ARGS__) DEFINE_HOOK(store, size, bytes, __VA_ARGS__)

@@ -35,24 +35,25 @@ static bool machine_is(const char *kind) {
 }
 
 static void print_counts(void) {
-    for (int part = 0; part < 2; part++) {
-        const harness_counts *counts = &harness.totals[part];
-        fprintf(stderr,
-                "{\"part\":\"%s\",\"launches\":%ld,\"library_calls\":%ld,\"fills\":%ld,\"copies\":%ld,"
-                "\"bytes_up\":%zu,"
-                "\"bytes_down\":%zu,\"synchronizations\":%ld,\"allocations\":%ld}\n",
-                part ? "graph_cut" : "rest", counts->launches, counts->library_calls, counts->fills,
-                counts->copies, counts->bytes_up, counts->bytes_down, counts->synchronizations,
-                counts->allocations);
-    }
+    const harness_counts *counts = &harness.counts;
+    fprintf(stderr,
+            "{\"launches\":%ld,\"idle_launches\":%ld,\"library_calls\":%ld,\"fills\":%ld,\"copies\":%ld,"
+            "\"bytes_up\":%zu,\"bytes_down\":%zu,\"synchronizations\":%ld,\"allocations\":%ld}\n",
+            counts->launches, counts->idle_launches, counts->library_calls, counts->fills, counts->copies,
+            counts->bytes_up, counts->bytes_down, counts->synchronizations, counts->allocations);
 }
 
 __attribute__((constructor)) static void read_settings(void) {
     harness.random = random_branch((uint64_t)setting("CUDA_HOST_SEED", 1), 0);
     harness.failing_allocation = setting("CUDA_HOST_FAIL_ALLOCATION", 0);
     harness.memory_limit = (size_t)setting("CUDA_HOST_MEMORY_MB", 4096) << 20;
+    harness.loses_minima = machine_is("faulty-card");
     if (setting("CUDA_HOST_COUNTS", 0))
         atexit(print_counts);
+}
+
+bool harness_loses_minima(void) {
+    return harness.loses_minima;
 }
 
 cudaError_t harness_return(cudaError_t error) {
@@ -72,6 +73,8 @@ const char *cudaGetErrorString(cudaError_t error) {
         return "out of memory";
     case cudaErrorInvalidConfiguration:
         return "invalid configuration argument";
+    case cudaErrorCooperativeLaunchTooLarge:
+        return "too many blocks in cooperative launch";
     case cudaErrorInvalidResourceHandle:
         return "invalid resource handle";
     default:
@@ -97,8 +100,12 @@ cudaError_t cudaGetDevice(int *ordinal) {
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp *properties, int ordinal) {
-    *properties = (cudaDeviceProp){"host harness (no GPU)", machine_is("old-card") ? 6 : 7,
-                                   machine_is("old-card") ? 1 : 5};
+    *properties = (cudaDeviceProp){"host harness (no GPU)",
+                                   machine_is("old-card") ? 6 : 7,
+                                   machine_is("old-card") ? 1 : 5,
+                                   MULTIPROCESSORS,
+                                   1,
+                                   harness.memory_limit};
     return harness_return(ordinal ? cudaErrorInvalidValue : cudaSuccess);
 }
 
@@ -108,13 +115,12 @@ cudaError_t harness_kernel_attributes(cudaFuncAttributes *attributes, const void
 }
 
 int nvtxRangePushA(const char *name) {
-    harness.is_in_graph_cut = strcmp(name, "graph_cut") == 0;
+    (void)name;
     return range_depth++;
 }
 
 int nvtxRangePop(void) {
     if (!range_depth)
         harness_fail("an NVTX range was ended that had not begun");
-    harness.is_in_graph_cut = false;
     return --range_depth;
 }

@@ -1,12 +1,13 @@
 /* Deliberately broken CUDA programs, which prove the harness: cuda-host-faults KIND broken|mended.
  * Each exits with 0 only if nothing was noticed and its result is right. */
+#include <cooperative_groups.h>
 #include <cub/device/device_scan.cuh>
 #include <stdio.h>
 #include <stdlib.h>
 
 enum {
     THREADS = 96,
-    BLOCKS = 6,
+    BLOCKS = 3, /* as many as are resident at once */
     COUNT = THREADS * BLOCKS,
     WRONG_RESULT = 1,
     REFUSED = 3
@@ -69,6 +70,37 @@ __global__ void block_order(int *values, bool broken) {
     values[i] = broken && blockIdx.x ? values[i - THREADS] + THREADS : i;
 }
 
+/* Right as long as the blocks run one after another. */
+__global__ void block_race(int *values, bool broken) {
+    for (int turn = 0; turn < 20 && !threadIdx.x; turn++)
+        for (int i = 0; i < COUNT; i++) {
+            int share = (turn % 2 ? -1 : 1) + (!turn && !blockIdx.x ? i : 0);
+            int old = values[i];
+            __threadfence();
+            if (broken)
+                values[i] = old + share;
+            else
+                atomicAdd(&values[i], share);
+        }
+}
+
+/* Each block halves what the next has written, and keeps that one's place in shared memory meanwhile. */
+__global__ void grid_barrier(int *values, bool broken) {
+    __shared__ int next;
+    int i = (int)(blockIdx.x * THREADS + threadIdx.x);
+    next = (int)(blockIdx.x + 1) % BLOCKS * THREADS;
+    values[i] = 2 * i;
+    if (!broken)
+        cooperative_groups::this_grid().sync();
+    values[next + (int)threadIdx.x] /= 2;
+}
+
+__global__ void divergent_grid(int *values, bool broken) {
+    if (!broken || blockIdx.x)
+        cooperative_groups::this_grid().sync();
+    values[blockIdx.x * THREADS + threadIdx.x] = (int)(blockIdx.x * THREADS + threadIdx.x);
+}
+
 __global__ void fresh_shared(int *values, bool broken) {
     __shared__ int sums[THREADS];
     if (!broken)
@@ -120,15 +152,23 @@ static void launch(cudaStream_t stream, int *values) {
     static const struct {
         const char *name;
         void (*kernel)(int *, bool);
-    } kernels[] = {KERNEL(barrier), KERNEL(lockstep),      KERNEL(divergent_barrier), KERNEL(shuffle),
-                   KERNEL(ballot),  KERNEL(atomic),        KERNEL(block_order),       KERNEL(fresh_shared),
-                   KERNEL(overrun), KERNEL(shared_overrun)};
+    } kernels[] = {KERNEL(barrier),        KERNEL(lockstep),     KERNEL(divergent_barrier),
+                   KERNEL(shuffle),        KERNEL(ballot),       KERNEL(atomic),
+                   KERNEL(block_order),    KERNEL(fresh_shared), KERNEL(overrun),
+                   KERNEL(shared_overrun), KERNEL(block_race),   KERNEL(grid_barrier),
+                   KERNEL(divergent_grid)};
     void (*kernel)(int *, bool) = breaks("shared_size") ? too_much_shared : add_index;
     for (const auto &entry : kernels)
         kernel = strcmp(entry.name, kind) == 0 ? entry.kernel : kernel;
-    cudaLaunchConfig_t shape = {dim3(BLOCKS, breaks("grid_size") ? 65536 : 1),
-                                dim3(breaks("block_size") ? 1025 : THREADS), 0, stream};
-    check(cudaLaunchKernelEx(&shape, kernel, values, is_broken));
+    bool is_cooperative = kernel == grid_barrier || kernel == divergent_grid || breaks("resident_blocks");
+    cudaLaunchAttribute together = {cudaLaunchAttributeCooperative, {is_cooperative}};
+    cudaLaunchConfig_t shape = {dim3(BLOCKS + breaks("resident_blocks"), breaks("grid_size") ? 65536 : 1),
+                                dim3(breaks("block_size") ? 1025 : THREADS),
+                                0,
+                                stream,
+                                &together,
+                                1};
+    check(cudaLaunchKernelEx(&shape, breaks("plain_launch") ? divergent_grid : kernel, values, is_broken));
 }
 
 static void scan(cudaStream_t stream, int *values, int *pinned) {

@@ -10,12 +10,16 @@
 
 enum {
     HARNESS_FAULT_EXIT = 70,
+    MULTIPROCESSORS = 3, /* each holds one block */
+    RESIDENT_BLOCKS = MULTIPROCESSORS,
     MOST_BLOCK_THREADS = 1024,
     MOST_SHARED_BYTES = 48 * 1024,
     MOST_ARGUMENT_BYTES = 4096
 };
 
 typedef struct {
+    long idle_launches; /* that wrote no device memory; AddressSanitizer's build does not count them */
+    long frees;
     long launches, library_calls, fills, copies, synchronizations, allocations;
     size_t bytes_up, bytes_down;
 } harness_counts;
@@ -26,15 +30,12 @@ typedef struct {
     size_t memory_limit, memory_used;
     long live_objects;           /* allocations, streams, events, and the libraries' objects */
     long plans, matrix_products; /* that cuDNN has tried to build, and cuBLAS has queued */
-    harness_counts totals[2];    /* outside the graph cut, and inside */
-    bool is_in_graph_cut;
+    harness_counts counts;
+    bool has_written;  /* the running kernel, to device memory */
+    bool loses_minima; /* the card is faulty: atomicMin does nothing */
 } harness_state;
 
 extern harness_state harness;
-
-static inline harness_counts *harness_tally(void) {
-    return &harness.totals[harness.is_in_graph_cut];
-}
 
 /* Prints the fault and ends the process. */
 __attribute__((noreturn, format(printf, 1, 2))) void harness_fail(const char *format, ...);
@@ -52,9 +53,19 @@ typedef struct {
 /* From the program's own symbol table. */
 const kernel_facts *harness_kernel_facts(const void *kernel);
 
-/* Runs every block, in a shuffled order. */
-void harness_run_grid(const kernel_facts *facts, uint3 grid, uint3 block, harness_body body,
-                      const void *arguments);
+typedef struct {
+    const kernel_facts *kernel;
+    uint3 blocks, threads;
+    bool is_cooperative;
+    harness_body body;
+} harness_grid;
+
+static inline size_t harness_volume(uint3 shape) {
+    return (size_t)shape.x * shape.y * shape.z;
+}
+
+/* Runs every block, in a shuffled order and several at once. */
+void harness_run_grid(const harness_grid *launch, const void *arguments);
 
 /* The kernel that is running, or NULL. */
 extern const kernel_facts *harness_running_kernel;

@@ -63,7 +63,7 @@ void harness_open_device_memory(bool is_open) {
 }
 
 static bool allocation_fails(void) {
-    harness_tally()->allocations++;
+    harness.counts.allocations++;
     return harness.failing_allocation > 0 && --harness.failing_allocation == 0;
 }
 
@@ -105,6 +105,7 @@ cudaError_t cudaFree(void *memory) {
     if (!harness_is_device_memory(memory, 1) || owners[arena_offset(memory) / PAGE].start != memory)
         return harness_return(cudaErrorInvalidValue);
     harness_drain_device();
+    harness.counts.frees++;
     size_t bytes = owners[arena_offset(memory) / PAGE].bytes;
     memset(&owners[arena_offset(memory) / PAGE], 0, pages_for(bytes) * sizeof(region));
     madvise(memory, pages_for(bytes) * PAGE, MADV_DONTNEED);

@@ -17,8 +17,7 @@ typedef enum {
 typedef struct work {
     struct work *next;
     work_kind kind;
-    const kernel_facts *kernel;
-    uint3 grid, block;
+    harness_grid grid;
     harness_body body;
     cudaStream_t other; /* to wait for, until it has done so many */
     uint64_t until;
@@ -47,9 +46,12 @@ enum {
 
 static struct harness_stream streams[MOST_STREAMS];
 static struct harness_event events[MOST_EVENTS];
-static int stream_count, event_count;
+static int stream_count = 1, event_count;
 
-/* The default stream is refused: work there would stall every other stream of the caller's. */
+/* All other streams are made non-blocking, so none waits for this one unless it is told to. */
+struct harness_stream *const cudaStreamLegacy = streams;
+
+/* The stream NULL is refused: work there would stall every other stream of the caller's. */
 static bool is_stream(cudaStream_t stream) {
     return stream && !stream->is_destroyed;
 }
@@ -73,11 +75,19 @@ static work *enqueue(cudaStream_t stream, work_kind kind, harness_body body, con
     return item;
 }
 
+static void run_kernel(const work *item) {
+    harness.has_written = false;
+    harness_run_grid(&item->grid, item->arguments);
+#ifndef __SANITIZE_ADDRESS__
+    harness.counts.idle_launches += !harness.has_written;
+#endif
+}
+
 static void run_until(cudaStream_t stream, uint64_t until) {
     for (; stream->done < until; stream->done++) {
         work *item = stream->first;
         if (item->kind == WORK_KERNEL)
-            harness_run_grid(item->kernel, item->grid, item->block, item->body, item->arguments);
+            run_kernel(item);
         else if (item->kind == WORK_CALL)
             item->body(item->arguments);
         else if (item->kind == WORK_WAIT)
@@ -90,7 +100,7 @@ static void run_until(cudaStream_t stream, uint64_t until) {
 }
 
 static void synchronize(cudaStream_t stream, uint64_t until) {
-    harness_tally()->synchronizations++;
+    harness.counts.synchronizations++;
     harness_open_device_memory(true);
     for (cudaStream_t other = streams; other < streams + stream_count; other++)
         if (other != stream && other->first && (!stream || random_chance(&harness.random, 0.5)))
@@ -107,7 +117,7 @@ void harness_drain_device(void) {
 }
 
 cudaError_t harness_launch(const void *kernel, uint3 grid, uint3 block, size_t dynamic_shared_bytes,
-                           cudaStream_t stream, harness_body body, const void *arguments,
+                           cudaStream_t stream, bool is_cooperative, harness_body body, const void *arguments,
                            size_t argument_bytes) {
     const kernel_facts *facts = harness_kernel_facts(kernel);
     uint64_t threads = (uint64_t)block.x * block.y * block.z;
@@ -119,11 +129,11 @@ cudaError_t harness_launch(const void *kernel, uint3 grid, uint3 block, size_t d
     if (facts->shared_bytes + dynamic_shared_bytes > MOST_SHARED_BYTES ||
         argument_bytes > MOST_ARGUMENT_BYTES)
         return harness_return(cudaErrorInvalidValue);
+    if (is_cooperative && harness_volume(grid) > RESIDENT_BLOCKS)
+        return harness_return(cudaErrorCooperativeLaunchTooLarge);
     work *item = enqueue(stream, WORK_KERNEL, body, arguments, argument_bytes);
-    item->kernel = facts;
-    item->grid = grid;
-    item->block = block;
-    harness_tally()->launches++;
+    item->grid = (harness_grid){facts, grid, block, is_cooperative, body};
+    harness.counts.launches++;
     return cudaSuccess;
 }
 
@@ -138,7 +148,7 @@ static cudaError_t queue_call(long *count, cudaStream_t stream, harness_body bod
 
 cudaError_t harness_library_call(cudaStream_t stream, harness_body body, const void *arguments,
                                  size_t argument_bytes) {
-    return queue_call(&harness_tally()->library_calls, stream, body, arguments, argument_bytes);
+    return queue_call(&harness.counts.library_calls, stream, body, arguments, argument_bytes);
 }
 
 typedef struct {
@@ -162,16 +172,16 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
     if (!(kind == cudaMemcpyDeviceToHost ? harness_is_pinned : harness_is_device_memory)(to, bytes) ||
         !(kind == cudaMemcpyHostToDevice ? harness_is_pinned : harness_is_device_memory)(from, bytes))
         return harness_return(cudaErrorInvalidValue);
-    harness_tally()->bytes_up += kind == cudaMemcpyHostToDevice ? bytes : 0;
-    harness_tally()->bytes_down += kind == cudaMemcpyDeviceToHost ? bytes : 0;
-    return queue_call(&harness_tally()->copies, stream, run_transfer, &(transfer){to, from, bytes, 0},
+    harness.counts.bytes_up += kind == cudaMemcpyHostToDevice ? bytes : 0;
+    harness.counts.bytes_down += kind == cudaMemcpyDeviceToHost ? bytes : 0;
+    return queue_call(&harness.counts.copies, stream, run_transfer, &(transfer){to, from, bytes, 0},
                       sizeof(transfer));
 }
 
 cudaError_t cudaMemsetAsync(void *memory, int byte, size_t bytes, cudaStream_t stream) {
     if (!harness_is_device_memory(memory, bytes))
         return harness_return(cudaErrorInvalidValue);
-    return queue_call(&harness_tally()->fills, stream, run_transfer, &(transfer){memory, NULL, bytes, byte},
+    return queue_call(&harness.counts.fills, stream, run_transfer, &(transfer){memory, NULL, bytes, byte},
                       sizeof(transfer));
 }
 

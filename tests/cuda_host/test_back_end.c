@@ -61,16 +61,14 @@ static void assert_same_results(const engine *cuda, const engine *cpu) {
     ck_assert_uint_le(differing, cpu->changes.count / 1000);
 }
 
-TEST(a_tracked_frame_needs_two_waits_and_no_allocation_while_the_next_uploads) {
+TEST(a_tracked_frame_needs_few_launches_two_waits_and_no_allocation_while_the_next_uploads) {
     const town *place = town_of(PLB_SCENE_STREETS);
     engine cpu = start_engine((plb_context_options){.backend = PLB_BACKEND_CPU}, place->map);
-    engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_AUTO}, place->map);
-    ck_assert(plb_context_backend(cuda.context) == PLB_BACKEND_CUDA &&
-              !plb_context_fallback_reason(cuda.context));
+    engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_CUDA}, place->map);
     plb_pose poses[5];
     harness_counts before = {0};
     for (int next = 0; next < 5; next++) {
-        before = harness.totals[0];
+        before = harness.counts;
         poses[next] = town_sweep(place, PLB_LIDAR_FORWARD, next == 4 ? 0.03 : 0.01 * next);
         ASSERT_OK(plb_scan_set(cpu.scans[next % 2], plb_cloud_points(test_cloud())));
         ASSERT_OK(plb_scan_set(cuda.scans[next % 2], plb_cloud_points(test_cloud())));
@@ -81,11 +79,14 @@ TEST(a_tracked_frame_needs_two_waits_and_no_allocation_while_the_next_uploads) {
         assert_same_results(&cuda, &cpu);
     }
     ck_assert(!cuda.answer.searched && cuda.answer.stage_ms[PLB_STAGE_ICP] > 0);
-#ifdef EXACT_BUFFERS
-    (void)before; /* buffers are then made anew for each size */
-#else
-    ck_assert_int_eq(harness.totals[0].synchronizations - before.synchronizations, 2);
-    ck_assert_int_eq(harness.totals[0].allocations, before.allocations);
+    const harness_counts *after = &harness.counts;
+    ck_assert_int_le(after->launches + after->library_calls + after->fills - before.launches -
+                         before.library_calls - before.fills,
+                     30);
+    ck_assert_int_eq(after->idle_launches, before.idle_launches);
+#ifndef EXACT_BUFFERS /* with it, buffers are made anew for each size */
+    ck_assert_int_eq(harness.counts.synchronizations - before.synchronizations, 2);
+    ck_assert_int_eq(harness.counts.allocations, before.allocations);
 #endif
     stop_engine(&cuda);
     stop_engine(&cpu);
@@ -150,41 +151,49 @@ TEST(whichever_allocation_fails_it_is_a_status_and_the_context_goes_on) {
     ck_assert_int_eq(harness.live_objects, 0);
 }
 
-TEST(device_points_are_read_in_the_order_of_the_callers_stream) {
+static void read_device_points_after(cudaStream_t stream, cudaStream_t given) {
     plb_points view;
     plb_map_close(make_room(&view));
     uint8_t *expected = TEST_ARRAY(uint8_t, view.count);
     uint8_t *kinds = TEST_ARRAY(uint8_t, view.count);
     ASSERT_OK(plb_scan_set(test_scan(), &view));
     ASSERT_OK(plb_scan_find_ground(test_scan(), NULL, expected, NULL));
-    cudaStream_t stream;
     void *pinned;
     void *on_device;
     size_t bytes = view.count * view.stride;
-    ck_assert(!cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking));
     ck_assert(!cudaMallocHost(&pinned, bytes));
     ck_assert(!cudaMalloc(&on_device, bytes));
-    engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_CUDA, .cuda_stream = stream},
+    engine cuda = start_engine((plb_context_options){.backend = PLB_BACKEND_CUDA, .cuda_stream = given},
                                town_of(PLB_SCENE_STREETS)->map);
     view.memory = PLB_MEMORY_DEVICE;
     ck_assert_int_eq(plb_scan_set(cuda.scans[0], &view), PLB_ERROR_ARGUMENT);
     ck_assert(
         !cudaMemcpyAsync(on_device, memcpy(pinned, view.data, bytes), bytes, cudaMemcpyHostToDevice, stream));
     view.data = on_device;
-    size_t bytes_up = harness.totals[0].bytes_up;
+    size_t bytes_up = harness.counts.bytes_up;
     ASSERT_OK(plb_scan_set(cuda.scans[0], &view));
     ASSERT_OK(plb_scan_find_ground(cuda.scans[0], NULL, kinds, NULL));
     ck_assert_mem_eq(kinds, expected, view.count);
-    ck_assert_uint_eq(harness.totals[0].bytes_up, bytes_up);
+    ck_assert_uint_eq(harness.counts.bytes_up, bytes_up);
     stop_engine(&cuda);
-    ck_assert(!cudaStreamDestroy(stream) && !cudaFree(on_device) && !cudaFreeHost(pinned));
+    ck_assert(!cudaFree(on_device) && !cudaFreeHost(pinned));
 }
 
-TEST(map_tiles_stay_within_their_budget) {
+TEST(device_points_are_read_in_the_order_of_the_callers_stream_or_else_the_default_one) {
+    cudaStream_t stream;
+    ck_assert(!cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking));
+    read_device_points_after(stream, stream);
+    ck_assert(!cudaStreamDestroy(stream));
+    for (int round = 0; round < 8; round++) /* the default stream may run first by chance */
+        read_device_points_after(cudaStreamLegacy, NULL);
+}
+
+TEST(map_tiles_stay_within_their_budget_and_are_evicted_without_a_free) {
     const town *place = town_of(PLB_SCENE_TUNNEL);
     plb_map_summary summary = {.size = sizeof summary};
     plb_map_summarize(place->map, &summary);
     size_t peaks[2] = {0, 0};
+    long frees = 0;
     for (int run = 0; run < 3; run++) {
         const size_t budgets[] = {0, summary.file_bytes * 3 / 4, 200000};
         engine cuda = start_engine(
@@ -196,6 +205,9 @@ TEST(map_tiles_stay_within_their_budget) {
             ASSERT_OK(plb_city_pose(place->city, second, &pose));
             ck_assert_int_eq(plb_localizer_refine(localizer, cuda.scans[0], &pose, &cuda.answer),
                              run < 2 ? PLB_OK : PLB_ERROR_MEMORY);
+            if (!second)
+                frees = harness.counts.frees;
+            ck_assert(run == 2 || harness.counts.frees == frees);
             if (run < 2 && harness.memory_used > peaks[run])
                 peaks[run] = harness.memory_used;
         }
@@ -217,6 +229,30 @@ TEST(selftest_passes_under_several_seeds) {
         DEVICE_STAGES(ASSERT_HAS_ROW)
     }
     unsetenv("CUDA_HOST_SEED");
+}
+
+TEST(auto_tries_a_card_once_and_leaves_one_that_computes_wrongly) {
+    make_small_street();
+    setenv("XDG_CACHE_HOME", scratch_folder("cache"), 1);
+    for (int run = 0; run < 3; run++) { /* the last shows that a success is remembered */
+        setenv("CUDA_HOST_MACHINE", run == 1 ? "sound" : "faulty-card", 1);
+        command_result result = CUDA_HOST("localize", "street.plmap", "missing.pcd");
+        unsetenv("CUDA_HOST_MACHINE");
+        ASSERT_EXIT(result, 1, run ? "missing.pcd" : "using the CPU, not CUDA: its stage ground differs");
+        ck_assert(!run || !strstr(result.errors, "using the CPU"));
+    }
+    unsetenv("XDG_CACHE_HOME");
+    ck_assert_int_eq(count_entries("cache/plumbline"), 1);
+}
+
+LONG_TEST(the_selftests_report_has_versions_rows_and_timings) {
+    ASSERT_EXIT(PLUMBLINE("selftest", "--backend", "cpu", "--quick", "--report", "card.md"), 0, "card.md");
+    const char *report = read_whole(scratch_path("card.md"), NULL);
+    const char *const parts[] = {"plumbline " PLB_VERSION, "ok    conv_layer (half)", "Every stage agrees",
+                                 "| half | ", "| cpu total | "};
+    for (size_t n = 0; n < COUNT_OF(parts); n++)
+        ASSERT_CONTAINS(report, parts[n]);
+    ASSERT_EXIT(PLUMBLINE("selftest", "--report", "no/card.md"), 1, "no/card.md: cannot write");
 }
 
 TEST(without_a_usable_card_auto_says_why_and_cuda_fails) {

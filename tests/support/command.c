@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 pid_t start_program(const char *program, const char *const *words) {
-    const char *arguments[48] = {emulator()};
+    const char *arguments[64] = {emulator()};
     size_t count = emulator() != NULL;
     arguments[count++] = program_path(program);
     for (size_t n = 0; words[n]; n++) {

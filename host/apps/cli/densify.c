@@ -53,6 +53,8 @@ static bool push_frame(session *s, densify_call *call) {
 
 static void print_summary(session *s, const densify_call *call) {
     double frames = (double)call->frames;
+    if (*plb_context_network_route(s->context))
+        session_print_message(s, "", plb_context_network_route(s->context));
     if (call->measured < call->points / 7)
         session_warn(s, "few of the points lie within 35 degrees of the x axis, where a Livox Avia looks");
     if ((s->poses || call->odometer) && call->posed_frames < call->frames)
@@ -97,7 +99,7 @@ static bool densify(session *s, densify_call *call, const char *path) {
 int command_densify(int count, char **words) {
     session s;
     session_init(&s);
-    densify_call call = {.s = &s};
+    densify_call call = {.s = &s, .precision = PLB_PRECISION_AUTO};
     plb_densifier_options_init(&call.options, sizeof call.options);
     const option options[] = {
         {"-o", "DIR", "the folder for depth images, clouds and the report", .text = &call.folder,
@@ -107,7 +109,7 @@ int command_densify(int count, char **words) {
         {"--odometry", NULL, "find those poses from the recording itself", .flag = &call.uses_odometry},
         {"--streaming", NULL, "carry the network's state: one step a frame, not five", .flag = &call.streams},
         {"--model", "FILE", "other weights, as safetensors", .text = &call.options.model},
-        {"--precision", "single|half", "half is fp16 on a GPU, and bf16 on a CPU that has it",
+        {"--precision", "single|half|auto", "auto, the default, is half on a GPU and single on a CPU",
          .choice = &call.precision},
         {"--clouds", "pcd|ply|las|bin|none", "the clouds' format (default pcd)", .choice = &call.clouds},
         {"--no-report", NULL, "skip report.html", .flag = &call.no_report},

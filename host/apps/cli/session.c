@@ -17,6 +17,7 @@ bool session_start(session *s) {
     options.backend = (plb_backend)s->backend;
     options.threads = (int)s->threads;
     options.vectors = (plb_vectors)s->vectors;
+    options.skips_stage_times = s->skips_stage_times;
     s->finds_body = s->min_range < 0;
     s->min_range = s->finds_body ? 2 : s->min_range;
     s->search.method = (plb_method)s->method;

@@ -46,7 +46,7 @@ typedef struct {
 typedef struct {
     int backend, vectors, method;
     double threads, min_range;
-    bool json, finds_body;
+    bool json, finds_body, skips_stage_times;
     plb_localizer_options search;
     plb_drive_options reading;
     plb_match_options matching;
@@ -58,7 +58,7 @@ typedef struct {
     const char *imu_path, *imu_topic, *imu_mount, *wheel_path, *wheel_topic;
     option motion_options[3], motion_source_options[4];
     option drive_options[7], pose_options[6], mount_option[2], correction_option[2];
-    option compute_options[4], search_options[5], scan_options[2], json_option[2], record_option[2];
+    option compute_options[5], search_options[5], scan_options[2], json_option[2], record_option[2];
 
     plb_context *context;
     plb_map *map;
@@ -172,6 +172,9 @@ void session_clear_progress(session *s);
 
 /* Prints the failure if there was one, closes everything, and returns the exit status. */
 int session_end(session *s, bool succeeded);
+
+/* From the benchmark harness, as Markdown. */
+bool bench_print_timings(session *s, bool quick);
 
 void print_json_triple(const char *name, const double values[3]);
 

@@ -106,6 +106,8 @@ plb_status plb_scan_set(plb_scan *scan, const plb_points *points) {
                       .times = view.times ? coordinates + 3 * pitch : NULL,
                       .body_range = scan->options.finds_body ? min_range : 0,
                       .open_sectors = sectors};
+    if (job.records_on_device)
+        dev->calls->await_caller(dev);
     device_import(dev, &job);
     scan->import = dev->last_import;
     scan->view.count = job.count;

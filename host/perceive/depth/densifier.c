@@ -33,7 +33,7 @@ struct plb_densifier {
 };
 
 void plb_densifier_options_init(plb_densifier_options *options, size_t size) {
-    sized_init(options, size, &(plb_densifier_options){0}, sizeof *options);
+    sized_init(options, size, &(plb_densifier_options){.precision = PLB_PRECISION_AUTO}, sizeof *options);
 }
 
 int plb_depth_direction(int row, int column, float direction[3]) {
@@ -178,7 +178,7 @@ plb_status plb_densifier_create(plb_context *context, const plb_densifier_option
                                 plb_densifier **densifier) {
     REQUIRE(context, context && context->dev && is_null_or_sized(options) && densifier);
     *densifier = NULL;
-    plb_densifier_options chosen = {sizeof chosen};
+    plb_densifier_options chosen = {sizeof chosen, .precision = PLB_PRECISION_AUTO};
     sized_read(&chosen, options);
     REQUIRE(context, (unsigned)chosen.mode <= PLB_DENSIFY_PAPER_INPUTS);
     plb_densifier *made = calloc(1, sizeof *made);

@@ -112,15 +112,18 @@ plb_status plb_depth_network_create(plb_context *context, const plb_densifier_op
                                     int height, plb_depth_network **network) {
     REQUIRE(context, context && context->dev && is_null_or_sized(options) && network);
     *network = NULL;
-    plb_densifier_options chosen = {sizeof chosen};
+    plb_densifier_options chosen = {sizeof chosen, .precision = PLB_PRECISION_AUTO};
     sized_read(&chosen, options);
-    REQUIRE(context, (unsigned)chosen.precision <= PLB_PRECISION_HALF);
+    REQUIRE(context, (unsigned)chosen.precision <= PLB_PRECISION_AUTO);
     if (min_int(width, height) < 1 || max_int(width, height) > PLB_MAX_NETWORK_SIDE || width % SIZE_STEP ||
         height % SIZE_STEP)
         return FAIL(context, PLB_ERROR_ARGUMENT,
                     "the network takes sides that are multiples of %d up to %d, not %d x %d", SIZE_STEP,
                     PLB_MAX_NETWORK_SIDE, width, height);
-    conv_precision precision = chosen.precision == PLB_PRECISION_HALF ? CONV_HALF : CONV_SINGLE;
+    conv_precision precision = chosen.precision == PLB_PRECISION_AUTO
+                                   ? context->dev->prefers_halves ? CONV_HALF : CONV_SINGLE
+                               : chosen.precision == PLB_PRECISION_HALF ? CONV_HALF
+                                                                        : CONV_SINGLE;
     return network_create(context, &chosen, (conv_shape){width, height, .precision = precision}, network);
 }
 
@@ -150,7 +153,8 @@ static const float *result_of(const plb_depth_network *network, int from, const 
 }
 
 const float *network_step(plb_depth_network *network, const float *features, bool wants_outputs) {
-    for (int n = 0; n < (wants_outputs ? network->count : network->recurrent_count); n++) {
+    int count = wants_outputs ? network->count : network->recurrent_count;
+    for (int n = 0; n < count; n++) {
         network_layer *layer = &network->layers[n];
         conv_layer_job *job = &layer->job;
         job->sources[0] = result_of(network, layer->first_from, features);
@@ -163,8 +167,15 @@ const float *network_step(plb_depth_network *network, const float *features, boo
             job->sources[1] = network->has_state ? old.data : NULL;
             job->state = layer->buffers[STATE].data;
         }
-        device_conv_layer(network->context->dev, job);
+        job->is_inner.sources[0] = layer->first_from >= 0;
+        job->is_inner.sources[1] = layer->second_from >= 0 || job->shape.is_recurrent;
+        job->is_inner.addend = layer->addend_from >= 0;
+        job->is_inner.result = n + 1 < network->count;
+        job->next = n + 1 < count ? &layer[1].job : NULL;
+        job->was_next = n > 0;
     }
+    for (int n = 0; n < count; n++)
+        device_conv_layer(network->context->dev, &network->layers[n].job);
     network->has_state = true;
     return network->layers[network->count - 1].job.result;
 }

@@ -93,6 +93,7 @@ static plb_status fetch(window_cutter *cutter, plb_points *points) {
     if (!ARRAY_RESIZE(&cutter->fetched, time_bytes + points->stride * points->count))
         return FAIL_MEMORY(cutter->context);
     unsigned char *copy = cutter->fetched.items;
+    cutter->context->dev->calls->await_caller(cutter->context->dev);
     device_download(cutter->context->dev, copy, points->times, time_bytes);
     device_download(cutter->context->dev, copy + time_bytes, points->data, points->stride * points->count);
     points->times = points->times ? (const float *)(void *)copy : NULL;

@@ -1,8 +1,11 @@
-/* The depth stages and the network, on a small image of a sweep. */
+/* The depth stages and the network, on an image of a sweep. */
 #include "host/core/points.h"
 #include "host/perceive/depth/network.h"
 #include "host/proof/selftest/recorder.h"
 #include "kernels/depth/surfaces.h"
+
+#define SINGLE_TOLERANCE 1e-3
+#define HALF_TOLERANCE 0.5 /* of scores that reach tens; bf16 has eight bits */
 
 enum {
     POINTS,
@@ -49,6 +52,25 @@ static plb_status project(stage_recorder *recorder, depth_rig *own, const plb_po
     return PLB_OK;
 }
 
+/* Packed weights are a back end's own affair, so the first step answers for them. The portable code that is
+ * the reference has no halves, and stays with floats. */
+static plb_status run_network(stage_recorder *recorder, depth_rig *own, const float *features,
+                              plb_precision precision) {
+    bool is_half = precision == PLB_PRECISION_HALF;
+    plb_densifier_options options = {sizeof options, .precision = precision};
+    plb_depth_network_destroy(own->network);
+    TRY(plb_depth_network_create(recorder->context, &options, own->side, own->side, &own->network));
+    for (int step = 0; step < 2; step++)
+        TRY(recorder_fetch(recorder,
+                           is_half ? "conv_layer (half)"
+                           : step  ? "conv_layer"
+                                   : "conv_pack",
+                           is_half ? HALF_TOLERANCE : SINGLE_TOLERANCE, VALUE_FLOAT,
+                           network_step(own->network, features, true),
+                           DEPTH_CHANNELS * (size_t)own->side * (size_t)own->side));
+    return PLB_OK;
+}
+
 static plb_status run_stages(stage_recorder *recorder, depth_rig *own, const plb_points *view) {
     device *dev = recorder->context->dev;
     size_t pixels = (size_t)own->side * (size_t)own->side;
@@ -77,12 +99,8 @@ static plb_status run_stages(stage_recorder *recorder, depth_rig *own, const plb
         dev, &(depth_choice_job){own->side, HEAD_CHOICE, ranges, inputs.candidates, inputs.features, dense});
     TRY(recorder_fetch(recorder, "depth_choice", 0, VALUE_FLOAT, dense, pixels));
 
-    /* Packed weights are a back end's own affair, so the first step answers for them. */
-    TRY(plb_depth_network_create(recorder->context, NULL, own->side, own->side, &own->network));
-    for (int step = 0; step < 2; step++)
-        TRY(recorder_fetch(recorder, step ? "conv_layer" : "conv_pack", 1e-3, VALUE_FLOAT,
-                           network_step(own->network, inputs.features, true), DEPTH_CHANNELS * pixels));
-    return PLB_OK;
+    TRY(run_network(recorder, own, inputs.features, PLB_PRECISION_SINGLE));
+    return run_network(recorder, own, inputs.features, PLB_PRECISION_HALF);
 }
 
 plb_status recorder_run_depth(stage_recorder *recorder, const scan_input *input, int side) {

@@ -27,6 +27,8 @@ typedef struct {
     ARRAY(stage_output) outputs;
     ARRAY(double) values;
     byte_array fetched;
+    double milliseconds[STAGE_COUNT];
+    bool skips_libraries; /* cuBLAS, which tracking does not need */
 } stage_recorder;
 
 /* Adds host values to a stage's output; a stage's must be added one after the other. */
@@ -49,6 +51,9 @@ typedef struct {
 
 /* Every stage of a frame, on one scan. */
 plb_status recorder_run_scan(stage_recorder *recorder, const scan_input *input);
+
+/* Import and ground, as a program with its own stream and its points on the device would ask for them. */
+plb_status recorder_run_as_caller(stage_recorder *recorder, const scan_input *input);
 
 /* The stages that need no prior map. */
 plb_status recorder_run_pair(stage_recorder *recorder, const scan_input *input);

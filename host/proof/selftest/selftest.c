@@ -4,10 +4,11 @@
 #include "host/core/files.h"
 #include "host/core/points.h"
 #include "host/proof/selftest/recorder.h"
+#include "host/proof/selftest/selftest.h"
 
 typedef struct {
     const char *name;
-    bool is_large;
+    selftest_extent extent; /* the least that has it */
     plb_lidar lidar;
     size_t points; /* at most, spread over the sweep */
     bool as_doubles;
@@ -15,6 +16,7 @@ typedef struct {
     int depth_side;  /* of an image of the scan, for the depth stages instead of the others */
     bool is_pair;    /* the scan against itself, with no map */
     bool is_mapped;  /* with a camera, into a voxel map, and corrected */
+    bool is_callers; /* the points are on the device, and the stream is another context's */
 } test_case;
 
 enum {
@@ -22,26 +24,30 @@ enum {
 };
 
 static const test_case cases[] = {
-    {"no points", false, PLB_LIDAR_VLP16, 0, false, {0}},
-    {"33 points as doubles", false, PLB_LIDAR_VLP16, 33, true, {0}},
-    {"4001 points of 16 beams", false, PLB_LIDAR_VLP16, 4001, false, {0}},
-    {"1 point", true, PLB_LIDAR_VLP16, 1, false, {0}},
-    {"a Livox sweep as doubles", true, PLB_LIDAR_AVIA, SIZE_MAX, true, {0}},
-    {"a sweep of 64 beams", true, PLB_LIDAR_HDL64E, SIZE_MAX, false, {0}},
-    {"401 Livox points on 24 x 24 pixels", false, PLB_LIDAR_AVIA, 401, .depth_side = 24},
-    {"3001 Livox points on 104 x 104 pixels", true, PLB_LIDAR_AVIA, 3001, .depth_side = 104},
-    {"6001 points against themselves", false, PLB_LIDAR_VLP16, 6001, .is_pair = true},
-    {"64 beams against themselves", true, PLB_LIDAR_HDL64E, SIZE_MAX, .is_pair = true},
-    {"no points against themselves", true, PLB_LIDAR_VLP16, 0, .is_pair = true},
-    {"5001 points and a camera", false, PLB_LIDAR_VLP16, 5001, .is_mapped = true},
-    {"64 beams and a camera", true, PLB_LIDAR_HDL64E, SIZE_MAX, .is_mapped = true},
-    {"no points and a camera", true, PLB_LIDAR_VLP16, 0, .is_mapped = true},
-    {"an empty grid", .grid = {0, 0, 0, 2, 1, 1}},
-    {"1 x 1 pixels", .grid = {1, 1, 0, 3, 100, 10}},
-    {"3 x 19 pixels, wrapped, many ties", .grid = {3, 19, 1, 3, 4, 2}},
-    {"33 x 9 pixels, wrapped", .grid = {33, 9, 1, 3, 1000, 160}},
-    {"64 x 8 pixels, wrapped, heavy edges", .grid = {64, 8, 1, 2, 65536, PLB_MAX_CUT_WEIGHT + 1}},
-    {"131 x 47 pixels, 5 labels", true, .grid = {131, 47, 0, 5, 300, 40}},
+    {"no points", SELFTEST_QUICK, PLB_LIDAR_VLP16, 0, false, {0}},
+    {"33 points as doubles", SELFTEST_QUICK, PLB_LIDAR_VLP16, 33, true, {0}},
+    {"4001 points of 16 beams", SELFTEST_ONE_FRAME, PLB_LIDAR_VLP16, 4001, false, {0}},
+    {"1 point", SELFTEST_FULL, PLB_LIDAR_VLP16, 1, false, {0}},
+    {"a Livox sweep as doubles", SELFTEST_FULL, PLB_LIDAR_AVIA, SIZE_MAX, true, {0}},
+    {"a sweep of 64 beams", SELFTEST_FULL, PLB_LIDAR_HDL64E, SIZE_MAX, false, {0}},
+    {"401 Livox points on 24 x 24 pixels", SELFTEST_QUICK, PLB_LIDAR_AVIA, 401, .depth_side = 24},
+    {"3001 Livox points on 104 x 104 pixels", SELFTEST_FULL, PLB_LIDAR_AVIA, 3001, .depth_side = 104},
+    {"a Livox sweep on 400 x 400 pixels", SELFTEST_FULL, PLB_LIDAR_AVIA, SIZE_MAX,
+     .depth_side = PLB_DEPTH_SIDE},
+    {"501 device points on a caller's stream", SELFTEST_QUICK, PLB_LIDAR_VLP16, 501, .is_callers = true},
+    {"6001 points against themselves", SELFTEST_QUICK, PLB_LIDAR_VLP16, 6001, .is_pair = true},
+    {"64 beams against themselves", SELFTEST_FULL, PLB_LIDAR_HDL64E, SIZE_MAX, .is_pair = true},
+    {"no points against themselves", SELFTEST_FULL, PLB_LIDAR_VLP16, 0, .is_pair = true},
+    {"5001 points and a camera", SELFTEST_QUICK, PLB_LIDAR_VLP16, 5001, .is_mapped = true},
+    {"64 beams and a camera", SELFTEST_FULL, PLB_LIDAR_HDL64E, SIZE_MAX, .is_mapped = true},
+    {"no points and a camera", SELFTEST_FULL, PLB_LIDAR_VLP16, 0, .is_mapped = true},
+    {"an empty grid", SELFTEST_QUICK, .grid = {0, 0, 0, 2, 1, 1}},
+    {"1 x 1 pixels", SELFTEST_QUICK, .grid = {1, 1, 0, 3, 100, 10}},
+    {"3 x 19 pixels, wrapped, many ties", SELFTEST_QUICK, .grid = {3, 19, 1, 3, 4, 2}},
+    {"33 x 9 pixels, wrapped", SELFTEST_QUICK, .grid = {33, 9, 1, 3, 1000, 160}},
+    {"64 x 8 pixels, wrapped, heavy edges", SELFTEST_QUICK,
+     .grid = {64, 8, 1, 2, 65536, PLB_MAX_CUT_WEIGHT + 1}},
+    {"131 x 47 pixels, 5 labels", SELFTEST_FULL, .grid = {131, 47, 0, 5, 300, 40}},
 };
 
 typedef struct {
@@ -121,6 +127,17 @@ static plb_status make_scan(self_test *test, const test_case *wanted, scan_input
     return PLB_OK;
 }
 
+/* A row's name begins with its stage's. */
+static double milliseconds_of(const stage_recorder *recorder, const char *row) {
+#define STAGE_NAME(name, timer) #name,
+    static const char *const names[STAGE_COUNT] = {DEVICE_STAGES(STAGE_NAME)};
+    for (size_t stage = 0; stage < STAGE_COUNT; stage++)
+        if (strlen(names[stage]) == strcspn(row, " ") &&
+            strncmp(names[stage], row, strlen(names[stage])) == 0)
+            return recorder->milliseconds[stage];
+    return 0;
+}
+
 /* A stage that puts out nothing shows no agreement. With next to no points it gets no row, and with more it
  * fails. */
 static void compare(self_test *test, const test_case *wanted) {
@@ -140,6 +157,8 @@ static void compare(self_test *test, const test_case *wanted) {
             row.differing += !(difference <= expected->tolerance);
             row.largest_difference = fmax(row.largest_difference, difference);
         }
+        row.milliseconds = milliseconds_of(&test->tested, row.stage);
+        row.reference_milliseconds = milliseconds_of(&test->reference, row.stage);
         row.passed = row.values && !row.differing;
         test->failures += !row.passed;
         if (test->report)
@@ -147,23 +166,31 @@ static void compare(self_test *test, const test_case *wanted) {
     }
 }
 
-static plb_status run_cases(self_test *test, bool quick) {
+static plb_status record(stage_recorder *recorder, const test_case *wanted, const scan_input *scan) {
+    double *totals = recorder->context->dev->stage_totals;
+    memset(totals, 0, sizeof recorder->milliseconds);
+    recorder->outputs.count = recorder->values.count = 0;
+    TRY(wanted->grid.label_count ? recorder_run_grid(recorder, &wanted->grid)
+        : wanted->is_pair        ? recorder_run_pair(recorder, scan)
+        : wanted->is_mapped      ? recorder_run_mapping(recorder, scan)
+        : wanted->is_callers     ? recorder_run_as_caller(recorder, scan)
+        : wanted->depth_side     ? recorder_run_depth(recorder, scan, wanted->depth_side)
+                                 : recorder_run_scan(recorder, scan));
+    memcpy(recorder->milliseconds, totals, sizeof recorder->milliseconds);
+    return PLB_OK;
+}
+
+static plb_status run_cases(self_test *test, selftest_extent extent) {
     TRY(make_scene(test));
+    test->tested.skips_libraries = test->reference.skips_libraries = extent == SELFTEST_ONE_FRAME;
     for (const test_case *wanted = cases; wanted < cases + COUNT_OF(cases); wanted++) {
-        if (quick && wanted->is_large)
+        if (wanted->extent > extent)
             continue;
         scan_input scan = {0};
         if (!wanted->grid.label_count)
             TRY(make_scan(test, wanted, &scan));
-        for (int side = 0; side < 2; side++) {
-            stage_recorder *recorder = side ? &test->tested : &test->reference;
-            recorder->outputs.count = recorder->values.count = 0;
-            TRY(wanted->grid.label_count ? recorder_run_grid(recorder, &wanted->grid)
-                : wanted->is_pair        ? recorder_run_pair(recorder, &scan)
-                : wanted->is_mapped      ? recorder_run_mapping(recorder, &scan)
-                : wanted->depth_side     ? recorder_run_depth(recorder, &scan, wanted->depth_side)
-                                         : recorder_run_scan(recorder, &scan));
-        }
+        TRY(record(&test->reference, wanted, &scan));
+        TRY(record(&test->tested, wanted, &scan));
         compare(test, wanted);
     }
     return PLB_OK;
@@ -175,16 +202,15 @@ static void recorder_free(stage_recorder *recorder) {
     free(recorder->fetched.items);
 }
 
-plb_status plb_selftest(plb_context *context, int quick,
+plb_status selftest_run(plb_context *context, selftest_extent extent,
                         void (*report)(void *user, const plb_selftest_row *row), void *user,
                         size_t *failures) {
-    REQUIRE(context, context && context->dev && failures);
     self_test test = {.tested.context = context, .report = report, .user = user};
     plb_context_options plain = {
         .size = sizeof plain, .backend = PLB_BACKEND_CPU, .threads = 1, .vectors = PLB_VECTORS_PORTABLE};
-    plb_status status = plb_context_create(&plain, &test.reference.context);
+    plb_status status = context_open(&plain, &test.reference.context);
     if (status == PLB_OK)
-        status = run_cases(&test, quick);
+        status = run_cases(&test, extent);
     if (*plb_context_message(test.reference.context))
         context_say(context, "%s", plb_context_message(test.reference.context));
     *failures = test.failures;
@@ -197,4 +223,11 @@ plb_status plb_selftest(plb_context *context, int quick,
     plb_city_destroy(test.city);
     plb_context_destroy(test.reference.context);
     return status;
+}
+
+plb_status plb_selftest(plb_context *context, int quick,
+                        void (*report)(void *user, const plb_selftest_row *row), void *user,
+                        size_t *failures) {
+    REQUIRE(context, context && context->dev && failures);
+    return selftest_run(context, quick ? SELFTEST_QUICK : SELFTEST_FULL, report, user, failures);
 }

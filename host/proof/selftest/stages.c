@@ -174,6 +174,8 @@ static plb_status run_frame(stage_recorder *recorder, frame_objects *objects, co
         }
         TRY(run_changes(recorder, objects->detectors[method], objects->scan, &input->truth));
     }
+    if (recorder->skips_libraries)
+        return PLB_OK;
     TRY(plb_object_detector_create(objects->detectors[PLB_METHOD_DEFAULT], NULL, &objects->finder));
     return run_objects(recorder, objects->finder, objects->scan);
 }
@@ -187,6 +189,41 @@ plb_status recorder_run_scan(stage_recorder *recorder, const scan_input *input) 
         plb_change_detector_destroy(objects.detectors[method]);
     }
     plb_scan_destroy(objects.scan);
+    return status;
+}
+
+/* The upload is only queued, so the other context must keep the stream's order to see it. */
+static plb_status find_callers_ground(stage_recorder *recorder, const scan_input *input, plb_context *guest,
+                                      plb_scan **scan) {
+    plb_context *caller = recorder->context;
+    plb_points view = input->points;
+    void *sent = device_reserve(caller->dev, &caller->staging[0], view.count * view.stride);
+    device_upload(caller->dev, sent, view.data, view.count * view.stride);
+    if (!sent)
+        return context_wait(caller);
+    view.data = sent;
+    view.times = NULL;
+    view.memory = caller->backend == PLB_BACKEND_CUDA ? PLB_MEMORY_DEVICE : PLB_MEMORY_HOST;
+    TRY(plb_scan_create(guest, NULL, scan));
+    TRY(plb_scan_set(*scan, &view));
+    TRY(plb_scan_find_ground(*scan, &input->truth, NULL, NULL));
+    TRY(recorder_fetch(recorder, "import", 0, VALUE_FLOAT, (*scan)->view.x, view.count));
+    return recorder_fetch(recorder, "ground", 0, VALUE_U8, (*scan)->view.kind, view.count);
+}
+
+plb_status recorder_run_as_caller(stage_recorder *recorder, const scan_input *input) {
+    plb_context *caller = recorder->context;
+    plb_context *guest = NULL;
+    plb_scan *scan = NULL;
+    plb_context_options options = {sizeof options, caller->backend, 1, .cuda_stream = caller->dev->stream};
+    plb_status status = context_open(&options, &guest);
+    status = status == PLB_OK ? find_callers_ground(recorder, input, guest, &scan) : status;
+    if (status == PLB_OK)
+        memcpy(caller->dev->stage_totals, guest->dev->stage_totals, sizeof guest->dev->stage_totals);
+    else if (*plb_context_message(guest))
+        context_say(caller, "%s", plb_context_message(guest));
+    plb_scan_destroy(scan);
+    plb_context_destroy(guest);
     return status;
 }
 

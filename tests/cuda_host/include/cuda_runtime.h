@@ -13,7 +13,7 @@
 #define __align__(bytes) alignas(bytes)
 #define __grid_constant__
 #define __launch_bounds__(...)
-/* Blocks run one at a time, so one copy serves them all. The harness finds it by its section. */
+/* The harness finds it by its section, and swaps its contents when it changes blocks. */
 #define __shared__ static __attribute__((section("cuda_shared")))
 
 #define HARNESS_TEXT(x) #x
@@ -40,10 +40,24 @@ static inline int2 make_int2(int x, int y) {
     return int2{x, y};
 }
 
+enum cudaLaunchAttributeID {
+    cudaLaunchAttributeCooperative = 2
+};
+
+struct cudaLaunchAttribute {
+    cudaLaunchAttributeID id;
+
+    struct {
+        int cooperative;
+    } val;
+};
+
 struct cudaLaunchConfig_t {
     dim3 gridDim, blockDim;
     size_t dynamicSmemBytes;
     cudaStream_t stream;
+    cudaLaunchAttribute *attrs;
+    unsigned numAttrs;
 };
 
 template <typename Closure> void harness_call(const void *closure) {
@@ -57,11 +71,18 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *shape, void (*kernel)(P
         return [kernel, copies...] { kernel(copies...); };
     }(arguments...);
     return harness_launch((const void *)kernel, shape->gridDim, shape->blockDim, shape->dynamicSmemBytes,
-                          shape->stream, harness_call<decltype(call)>, &call, sizeof call);
+                          shape->stream, shape->numAttrs && shape->attrs->val.cooperative,
+                          harness_call<decltype(call)>, &call, sizeof call);
 }
 
 template <typename Kernel> cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *attributes, Kernel *kernel) {
     return harness_kernel_attributes(attributes, (const void *)kernel);
+}
+
+template <typename Kernel>
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, Kernel *, int, size_t) {
+    *blocks = 1;
+    return cudaSuccess;
 }
 
 /* ---- Warps ---- */
@@ -128,7 +149,8 @@ template <typename T> T atomicOr(T *slot, T value) {
 }
 
 template <typename T> T atomicMin(T *slot, T value) {
-    return harness_atomic(slot, [value](T old) { return value < old ? value : old; });
+    return harness_atomic(slot,
+                          [value](T old) { return value < old && !harness_loses_minima() ? value : old; });
 }
 
 template <typename T> T atomicMax(T *slot, T value) {

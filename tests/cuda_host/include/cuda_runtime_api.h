@@ -23,7 +23,8 @@ typedef enum {
     cudaErrorNoKernelImageForDevice = 209,
     cudaErrorUnsupportedPtxVersion = 222,
     cudaErrorInvalidResourceHandle = 400,
-    cudaErrorNotReady = 600
+    cudaErrorNotReady = 600,
+    cudaErrorCooperativeLaunchTooLarge = 720
 } cudaError_t;
 
 typedef enum {
@@ -41,6 +42,8 @@ enum {
 typedef struct harness_stream *cudaStream_t;
 typedef struct harness_event *cudaEvent_t;
 
+extern struct harness_stream *const cudaStreamLegacy;
+
 typedef struct {
     unsigned x, y, z;
 } uint3;
@@ -48,6 +51,8 @@ typedef struct {
 typedef struct {
     char name[256];
     int major, minor;
+    int multiProcessorCount, cooperativeLaunch;
+    size_t totalGlobalMem;
 } cudaDeviceProp;
 
 typedef struct {
@@ -91,7 +96,7 @@ typedef void (*harness_body)(const void *arguments);
 
 /* Both copy the arguments. The second queues plain code that may touch device memory. */
 cudaError_t harness_launch(const void *kernel, uint3 grid, uint3 block, size_t dynamic_shared_bytes,
-                           cudaStream_t stream, harness_body body, const void *arguments,
+                           cudaStream_t stream, bool is_cooperative, harness_body body, const void *arguments,
                            size_t argument_bytes);
 cudaError_t harness_library_call(cudaStream_t stream, harness_body body, const void *arguments,
                                  size_t argument_bytes);
@@ -112,12 +117,15 @@ extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 
 /* Returns how many threads gave a true predicate. `site` tells one barrier from another. */
 int harness_barrier(int predicate, const char *site);
+void harness_grid_barrier(void);
 
 /* Waits for the lanes in `mask`, and returns what each lane gave. */
 const uint64_t *harness_warp_exchange(unsigned mask, uint64_t value, const char *operation);
 int harness_lane(void);
 
-/* Lets other threads of the block run, now and then. */
+bool harness_loses_minima(void);
+
+/* Lets other threads run, now and then. */
 void harness_maybe_yield(void);
 
 #ifdef __cplusplus
