@@ -7,7 +7,7 @@
 /* Squared distance above, index below: the least key is the nearest point, and the first of equals. */
 PORTABLE uint64_t nearest_key(const map_point *points, uint32_t i, vec3 query) {
 #ifdef __CUDA_ARCH__
-    float4 whole = __ldca((const float4 *)&points[i]); /* one load, which nvcc would split into three */
+    float4 whole = __ldg((const float4 *)&points[i]); /* one load, which nvcc would split into three */
     vec3 offset = vec3_sub(query, vec3_make(whole.x, whole.y, whole.z));
 #else
     vec3 offset = vec3_sub(query, points[i].at);

@@ -154,7 +154,7 @@ static void compare(self_test *test, const test_case *wanted) {
         for (size_t k = 0; k < common; k++) {
             double difference = fabs(test->tested.values.items[got->first + k] -
                                      test->reference.values.items[expected->first + k]);
-            row.differing += !(difference <= expected->tolerance);
+            row.differing += !(difference <= got->tolerance);
             row.largest_difference = fmax(row.largest_difference, difference);
         }
         row.milliseconds = milliseconds_of(&test->tested, row.stage);
