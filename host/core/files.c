@@ -67,17 +67,45 @@ plb_status file_open(plb_context *context, const char *path, int *descriptor, si
     return PLB_OK;
 }
 
-plb_status file_read_at(plb_context *context, const char *path, int descriptor, size_t offset, void *to,
-                        size_t bytes) {
-    for (size_t done = 0; done < bytes;) {
-        ssize_t got = pread(descriptor, (char *)to + done, bytes - done, (off_t)(offset + done));
-        if (got < 0 && errno != EINTR)
-            return FAIL_ERRNO(context, path, "read");
-        if (got == 0)
-            return FAIL(context, PLB_ERROR_FORMAT, "%s: cut short at byte %zu", path, offset + done);
+enum {
+    SHARED_READ_BYTES = 1 << 19
+};
+
+/* Returns how many bytes it has read; with fewer than asked, errno is 0 at the file's end. */
+static size_t read_fully(int descriptor, size_t offset, char *to, size_t bytes) {
+    size_t done = 0;
+    while (done < bytes) {
+        errno = 0;
+        ssize_t got = pread(descriptor, to + done, bytes - done, (off_t)(offset + done));
+        if (got <= 0 && errno != EINTR)
+            break;
         done += got > 0 ? (size_t)got : 0;
     }
-    return PLB_OK;
+    return done;
+}
+
+/* Copying a scan out of the system's cache takes one thread as long as a stage takes them all. */
+static bool read_in_shares(int shares, int descriptor, size_t offset, char *to, size_t bytes) {
+    bool is_whole = true;
+#pragma omp parallel for num_threads(shares) schedule(static) reduction(&& : is_whole)
+    for (int share = 0; share < shares; share++) {
+        size_t first = bytes / (size_t)shares * (size_t)share;
+        size_t length = share + 1 < shares ? bytes / (size_t)shares : bytes - first;
+        is_whole = read_fully(descriptor, offset + first, to + first, length) == length && is_whole;
+    }
+    return is_whole;
+}
+
+plb_status file_read_at(plb_context *context, const char *path, int descriptor, size_t offset, void *to,
+                        size_t bytes) {
+    if (context && context->threads > 1 && bytes >= SHARED_READ_BYTES &&
+        read_in_shares(context->threads, descriptor, offset, to, bytes))
+        return PLB_OK;
+    size_t done = read_fully(descriptor, offset, to, bytes);
+    if (done < bytes && errno)
+        return FAIL_ERRNO(context, path, "read");
+    return done < bytes ? FAIL(context, PLB_ERROR_FORMAT, "%s: cut short at byte %zu", path, offset + done)
+                        : PLB_OK;
 }
 
 static plb_status read_to_end(plb_context *context, const char *path, int descriptor, size_t limit,

@@ -91,19 +91,38 @@ PORTABLE change_terms printed_terms(const change_scene *scene, float range, int 
 #define POROUS_BEND 0.12F /* the second difference of ranges along a row, in metres */
 
 enum {
-    POROUS_REACH = 4 /* pixels to each side */
+    POROUS_REACH = 4, /* pixels to each side */
+    NO_SURFACE = -1
 };
 
-/* A map has holes between its points, so along a plane a gap counts for less than across it. */
-PORTABLE float surface_gap(map_match match) {
-    if (point_shape(match.point) != SHAPE_PLANE)
-        return 0.7F * sqrtf(match.distance2);
-    float across2 = square(vec3_dot(point_normal(match.point), match.offset));
-    return sqrtf(across2 + 0.2F * max_float(match.distance2 - across2, 0));
+/* A match with its point's properties at hand, so that loops over matches vectorize. */
+typedef struct {
+    int kind; /* a map_class, or NO_SURFACE */
+    int shape;
+    vec3 normal, offset;
+    float distance2;
+} matched_surface;
+
+PORTABLE matched_surface surface_of(map_match match) {
+    matched_surface surface = {NO_SURFACE, SHAPE_LONE, {0, 0, 0}, match.offset, match.distance2};
+    if (match.point) {
+        surface.kind = (int)point_class(match.point);
+        surface.shape = (int)point_shape(match.point);
+        surface.normal = point_normal(match.point);
+    }
+    return surface;
 }
 
-PORTABLE float change_margin(const change_scene *scene, map_match match, vec3 ray, float range) {
-    float facing = fabsf(vec3_dot(point_normal(match.point), ray)) / range;
+/* A map has holes between its points, so along a plane a gap counts for less than across it. */
+PORTABLE float surface_gap(matched_surface surface) {
+    float across2 = square(vec3_dot(surface.normal, surface.offset));
+    float to_plane2 = across2 + 0.2F * max_float(surface.distance2 - across2, 0);
+    bool is_plane = surface.shape == SHAPE_PLANE;
+    return (is_plane ? 1 : 0.7F) * sqrtf(is_plane ? to_plane2 : surface.distance2);
+}
+
+PORTABLE float change_margin(const change_scene *scene, vec3 normal, vec3 ray, float range) {
+    float facing = fabsf(vec3_dot(normal, ray)) / range;
     /* A slanting beam smears its footprint, and errors of angle, across the surface. */
     float per_metre = 0.002F + 0.002F * (1 - facing) + 2 * scene->rotation_sigma;
     return scene->surface_noise + 2 * scene->shift_sigma + per_metre * range;
@@ -122,12 +141,11 @@ PORTABLE float seasonal_cost(float gap_to_foliage, float height, uint32_t neares
 /* Parked cars hid the feet of walls and poles from the survey. What stands right under one is its foot. */
 PORTABLE bool is_foot_of_structure(const change_scene *scene, vec3 at, vec3 ray, float range) {
     at.z += FOOT_LIFT;
-    map_match above = map_nearest(scene->window, LAYER_DETAIL, at, 0.2F, 0.05F);
-    if (!above.point || point_class(above.point) == CLASS_VEGETATION ||
-        point_class(above.point) == CLASS_GROUND)
+    matched_surface above = surface_of(map_nearest(scene->window, LAYER_DETAIL, at, 0.2F, 0.05F));
+    if (above.kind == NO_SURFACE || above.kind == CLASS_VEGETATION || above.kind == CLASS_GROUND)
         return false;
-    bool is_upright = point_shape(above.point) != SHAPE_PLANE || fabsf(point_normal(above.point).z) < 0.5F;
-    return is_upright && surface_gap(above) < 0.6F * change_margin(scene, above, ray, range);
+    bool is_upright = above.shape != SHAPE_PLANE || fabsf(above.normal.z) < 0.5F;
+    return is_upright && surface_gap(above) < 0.6F * change_margin(scene, above.normal, ray, range);
 }
 
 /* What the map has some way off: a wall or a bank that the survey saw only in part, or foliage. */
@@ -146,9 +164,9 @@ PORTABLE wider_look look_wider(const change_scene *scene, vec3 at, vec3 ray, flo
         match.offset.z -= lift;
         float across = fabsf(vec3_dot(point_normal(match.point), match.offset));
         seen.is_near_foliage |= point_class(match.point) == CLASS_VEGETATION;
-        seen.continues_plane =
-            point_shape(match.point) == SHAPE_PLANE &&
-            across < change_margin(scene, match, ray, range) + NORMAL_ERROR * vec3_length(match.offset);
+        seen.continues_plane = point_shape(match.point) == SHAPE_PLANE &&
+                               across < change_margin(scene, point_normal(match.point), ray, range) +
+                                            NORMAL_ERROR * vec3_length(match.offset);
     }
     return seen;
 }
@@ -185,52 +203,73 @@ PORTABLE bool was_seen_under(const change_scene *scene, vec3 at, float height) {
     return below.point && (point_class(below.point) == CLASS_GROUND || height <= ABOVE_CARS);
 }
 
-/* `match` is the map's nearest point to the end of the ray. */
-PORTABLE change_terms matched_terms(const change_scene *scene, int point, vec3 ray, map_match match,
-                                    float range, int pixel) {
+typedef struct {
+    float odds; /* of a change */
+    float gap_to_foliage;
+    int notes;
+} gap_evidence;
+
+/* `nearest` is the map's nearest point to the end of the ray. */
+PORTABLE gap_evidence gap_to_nearest(const change_scene *scene, matched_surface nearest, vec3 ray,
+                                     float range) {
+    const float most_odds = 3;
+    float gap = surface_gap(nearest);
+    float odds = min_float(4 * (gap / change_margin(scene, nearest.normal, ray, range) - 1), most_odds);
+    float least_odds =
+        nearest.kind == CLASS_GROUND ? -0.5F : -most_odds; /* feet and wheels touch the ground too */
+    gap_evidence seen = {max_float(odds, nearest.kind == NO_SURFACE ? most_odds : least_odds),
+                         nearest.kind == CLASS_VEGETATION ? gap : FAR_AWAY,
+                         nearest.kind == CLASS_GROUND ? NOTE_ON_GROUND : 0};
+    return seen;
+}
+
+/* Most points lie on the map, and need no more searches. */
+PORTABLE bool gap_needs_explaining(float odds) {
+    return odds > -1;
+}
+
+PORTABLE gap_evidence gap_explained(const change_scene *scene, gap_evidence seen, vec3 ray, float range,
+                                    float height, int pixel) {
     vec3 at = vec3_add(ray, scene->T_window_sensor.t);
-    float odds = 3.0F; /* of a change */
-    float gap_to_foliage = FAR_AWAY;
-    int notes = 0;
-    if (match.point) {
-        float gap = surface_gap(match);
-        odds = clamp_float(4 * (gap / change_margin(scene, match, ray, range) - 1), -3, odds);
-        if (point_class(match.point) == CLASS_VEGETATION)
-            gap_to_foliage = gap;
-        if (point_class(match.point) == CLASS_GROUND) {
-            notes = NOTE_ON_GROUND;
-            odds = max_float(odds, -0.5F); /* feet and wheels touch the ground too */
-        }
+    if (height < 1.5F && is_foot_of_structure(scene, at, ray, range)) {
+        seen.odds = -1.5F;
+        seen.notes = 0;
     }
-    if (odds > -1 && scene->scan.height[point] < 1.5F && is_foot_of_structure(scene, at, ray, range)) {
-        odds = -1.5F;
-        notes = 0;
-    }
-    bool is_covered = odds > 0 && window_covers(scene->window, at);
+    bool is_covered = seen.odds > 0 && window_covers(scene->window, at);
     if (is_covered) {
-        wider_look seen = look_wider(scene, at, ray, range);
-        odds = seen.continues_plane ? -1.0F : odds;
-        bool is_foliage = odds > 0 && pixel >= 0 && is_porous(scene, pixel, range);
-        if (is_foliage && seen.is_near_foliage)
-            gap_to_foliage = min_float(gap_to_foliage, 0.15F);
-        else if (is_foliage || scene->scan.height[point] > ABOVE_CARS)
-            is_covered = was_seen_under(scene, at, scene->scan.height[point]);
+        wider_look around = look_wider(scene, at, ray, range);
+        seen.odds = around.continues_plane ? -1.0F : seen.odds;
+        bool is_foliage = seen.odds > 0 && pixel >= 0 && is_porous(scene, pixel, range);
+        if (is_foliage && around.is_near_foliage)
+            seen.gap_to_foliage = min_float(seen.gap_to_foliage, 0.15F);
+        else if (is_foliage || height > ABOVE_CARS)
+            is_covered = was_seen_under(scene, at, height);
     }
-    if (odds > 0 && !is_covered) {
-        notes |= NOTE_UNCOVERED;
-        odds = 0.1F;
+    if (seen.odds > 0 && !is_covered) {
+        seen.notes |= NOTE_UNCOVERED;
+        seen.odds = 0.1F;
     }
-    uint32_t nearest = pixel < 0 ? NO_VEGETATION : scene->vegetation[pixel];
-    float seasonal = seasonal_cost(gap_to_foliage, scene->scan.height[point], nearest, range);
-    float background = gap_to_foliage < FAR_AWAY ? max_float(odds, seasonal + 4) : odds;
-    return change_terms_make(background, 0, min_float(seasonal, 4), notes);
+    return seen;
+}
+
+PORTABLE uint32_t vegetation_at(const change_scene *scene, int pixel) {
+    return pixel < 0 ? NO_VEGETATION : scene->vegetation[pixel];
+}
+
+PORTABLE change_terms terms_of_gap(gap_evidence seen, float range, float height, uint32_t vegetation) {
+    float seasonal = seasonal_cost(seen.gap_to_foliage, height, vegetation, range);
+    float background = max_float(seen.odds, seen.gap_to_foliage < FAR_AWAY ? seasonal + 4 : seen.odds);
+    return change_terms_make(background, 0, min_float(seasonal, 4), seen.notes);
 }
 
 PORTABLE change_terms gap_terms(const change_scene *scene, int point, float range, int pixel) {
     vec3 ray = rotate(scene->T_window_sensor.r, scan_point(&scene->scan, point));
     map_match match = map_nearest(scene->window, LAYER_DETAIL, vec3_add(ray, scene->T_window_sensor.t),
                                   CHANGE_SEARCH_RADIUS, CHANGE_NEAR_ENOUGH);
-    return matched_terms(scene, point, ray, match, range, pixel);
+    gap_evidence seen = gap_to_nearest(scene, surface_of(match), ray, range);
+    if (gap_needs_explaining(seen.odds))
+        seen = gap_explained(scene, seen, ray, range, scene->scan.height[point], pixel);
+    return terms_of_gap(seen, range, scene->scan.height[point], vegetation_at(scene, pixel));
 }
 
 /* ---- The energy ---- */
@@ -303,11 +342,15 @@ PORTABLE uint32_t label_of_state(int state, int notes) {
     return labels >> 8 * notes & 255;
 }
 
+PORTABLE bool pixel_shows(const change_scene *scene, int pixel, float range) {
+    return fabsf(range - scan_pixel_range(scene->scan_pixels[pixel])) < depth_tolerance(range);
+}
+
 /* The pixel around `pixel` that shows the same surface as a point at `range`, or -1. */
 PORTABLE int pixel_at_depth(const change_scene *scene, int pixel, float range) {
-    float least = depth_tolerance(range);
-    if (fabsf(range - scan_pixel_range(scene->scan_pixels[pixel])) < least)
+    if (pixel_shows(scene, pixel, range))
         return pixel;
+    float least = depth_tolerance(range);
     int best = -1;
     /* Past the image's border, a pixel stands in for its own neighbour. */
     const pixel_grid grid = scene->grid;

@@ -12,35 +12,88 @@ typedef struct {
     int count;
     int points[NEAREST_BATCH + STRIP], pixels[NEAREST_BATCH + STRIP];
     float ranges[NEAREST_BATCH + STRIP];
-    change_terms terms[NEAREST_BATCH];
+    uint16_t costs[STATE_COUNT][NEAREST_BATCH];
+    int notes[NEAREST_BATCH];
 } gap_batch;
 
-/* Of the first NEAREST_BATCH, whose count it returns. */
-static int find_gaps(change_scene scene, gap_batch *gaps) {
-    int count = min_int(gaps->count, NEAREST_BATCH);
-    vec3 rays[NEAREST_BATCH];
+/* What a batch knows of its points, field by field. */
+typedef struct {
+    vec3_batch rays, normals, offsets;
+    int kinds[NEAREST_BATCH], shapes[NEAREST_BATCH];
+    float distances2[NEAREST_BATCH], heights[NEAREST_BATCH];
+    uint32_t vegetation[NEAREST_BATCH];
+} gap_fields;
+
+static change_terms terms_at(const gap_batch *gaps, int n) {
+    return (change_terms){{gaps->costs[0][n], gaps->costs[1][n], gaps->costs[2][n]}, (uint8_t)gaps->notes[n]};
+}
+
+PORTABLE void match_points(const change_scene *scene, const gap_batch *gaps, int count, gap_fields *fields) {
     nearest_batch nearest;
     nearest.count = 0;
-    /* Points of one strip lie far apart in the scan. These loads arrive while the map is searched. */
     for (int n = 0; n < count; n++) {
-        __builtin_prefetch(&scene.scan.height[gaps->points[n]]);
-        __builtin_prefetch(&scene.vegetation[max_int(gaps->pixels[n], 0)]);
+        vec3_put(&fields->rays, n, scan_point(&scene->scan, gaps->points[n]));
+        fields->heights[n] = scene->scan.height[gaps->points[n]];
+        fields->vegetation[n] = vegetation_at(scene, gaps->pixels[n]);
     }
-    for (int n = 0; n < count; n++) {
-        rays[n] = rotate(scene.T_window_sensor.r, scan_point(&scene.scan, gaps->points[n]));
-        nearest_batch_add(&nearest, vec3_add(rays[n], scene.T_window_sensor.t), CHANGE_SEARCH_RADIUS);
-    }
-    nearest_batch_search(scene.window, LAYER_DETAIL, CHANGE_NEAR_ENOUGH, &nearest);
+    VECTORIZE
     for (int n = 0; n < count; n++)
-        gaps->terms[n] = matched_terms(&scene, gaps->points[n], rays[n], nearest.matches[n], gaps->ranges[n],
-                                       gaps->pixels[n]);
+        vec3_put(&fields->rays, n, rotate(scene->T_window_sensor.r, vec3_at(&fields->rays, n)));
+    for (int n = 0; n < count; n++)
+        nearest_batch_add(&nearest, vec3_add(vec3_at(&fields->rays, n), scene->T_window_sensor.t),
+                          CHANGE_SEARCH_RADIUS);
+    nearest_batch_search(scene->window, LAYER_DETAIL, CHANGE_NEAR_ENOUGH, &nearest);
+    for (int n = 0; n < count; n++) {
+        matched_surface surface = surface_of(nearest.matches[n]);
+        fields->kinds[n] = surface.kind;
+        fields->shapes[n] = surface.shape;
+        vec3_put(&fields->normals, n, surface.normal);
+        vec3_put(&fields->offsets, n, surface.offset);
+        fields->distances2[n] = surface.distance2;
+    }
+}
+
+/* `gap_terms` of the first NEAREST_BATCH, whose count it returns. */
+static int find_gaps(change_scene scene, gap_batch *gaps) {
+    int count = min_int(gaps->count, NEAREST_BATCH);
+    gap_fields fields;
+    match_points(&scene, gaps, count, &fields);
+    float odds[NEAREST_BATCH];
+    float to_foliage[NEAREST_BATCH];
+    VECTORIZE
+    for (int n = 0; n < count; n++) {
+        matched_surface surface = {fields.kinds[n], fields.shapes[n], vec3_at(&fields.normals, n),
+                                   vec3_at(&fields.offsets, n), fields.distances2[n]};
+        gap_evidence seen = gap_to_nearest(&scene, surface, vec3_at(&fields.rays, n), gaps->ranges[n]);
+        odds[n] = seen.odds;
+        to_foliage[n] = seen.gap_to_foliage;
+        gaps->notes[n] = seen.notes;
+    }
+    for (int n = 0; n < count; n++) {
+        if (!gap_needs_explaining(odds[n]))
+            continue;
+        gap_evidence seen =
+            gap_explained(&scene, (gap_evidence){odds[n], to_foliage[n], gaps->notes[n]},
+                          vec3_at(&fields.rays, n), gaps->ranges[n], fields.heights[n], gaps->pixels[n]);
+        odds[n] = seen.odds;
+        to_foliage[n] = seen.gap_to_foliage;
+        gaps->notes[n] = seen.notes;
+    }
+    VECTORIZE
+    for (int n = 0; n < count; n++) {
+        change_terms terms = terms_of_gap((gap_evidence){odds[n], to_foliage[n], 0}, gaps->ranges[n],
+                                          fields.heights[n], fields.vegetation[n]);
+        gaps->costs[0][n] = terms.costs[0];
+        gaps->costs[1][n] = terms.costs[1];
+        gaps->costs[2][n] = terms.costs[2];
+    }
     return count;
 }
 
 static void store_gaps(const change_energy_job *job, gap_batch *gaps) {
     int count = find_gaps(job->scene, gaps);
     for (int n = 0; n < count; n++)
-        change_store_pixel(job, gaps->pixels[n], gaps->terms[n]);
+        change_store_pixel(job, gaps->pixels[n], terms_at(gaps, n));
     gaps->count -= count;
     memmove(gaps->points, gaps->points + count, sizeof(int) * (size_t)gaps->count);
     memmove(gaps->pixels, gaps->pixels + count, sizeof(int) * (size_t)gaps->count);
@@ -54,8 +107,10 @@ static void store_strip_terms(change_energy_job job, int first) {
     gaps.count = 0;
     for (int y = 0; y < grid.height; y++) {
         int ahead = min_int(y + 2, grid.height - 1) * grid.width;
-        for (int x = first; x < end; x += 8)
+        for (int x = first; x < end; x += 8) {
             __builtin_prefetch(&job.scene.scan_pixels[ahead + x]);
+            __builtin_prefetch(&job.scene.vegetation[ahead + x]);
+        }
         for (int pixel = y * grid.width + first; pixel < y * grid.width + end; pixel++) {
             uint64_t held = job.scene.scan_pixels[pixel];
             gaps.points[gaps.count] = (int)(uint32_t)held;
@@ -115,7 +170,7 @@ void CPU_NAME(change_energy)(device *dev, const change_energy_job *job) {
 static void label_hidden(const change_labels_job *job, gap_batch *hidden) {
     int count = find_gaps(job->scene, hidden);
     for (int n = 0; n < count; n++)
-        job->labels[hidden->points[n]] = label_of_own_terms(hidden->terms[n]);
+        job->labels[hidden->points[n]] = label_of_own_terms(terms_at(hidden, n));
     hidden->count = 0;
 }
 
@@ -140,9 +195,18 @@ static void label_chunk(change_labels_job job, int first) {
         listed[count] = i;
         count += judged[i - first];
     }
+    /* Most points are their own pixel's, which takes no branch to see. */
+    int left = 0;
+    for (int n = 0; n < count; n++) {
+        int i = listed[n];
+        int pixel = max_int(job.pixel_of_point[i], 0);
+        job.labels[i] = label_of_state(job.states[pixel], job.notes[pixel]);
+        listed[left] = i;
+        left += (job.pixel_of_point[i] < 0) | !pixel_shows(&job.scene, pixel, ranges[i - first]);
+    }
     gap_batch hidden;
     hidden.count = 0;
-    for (int n = 0; n < count; n++) {
+    for (int n = 0; n < left; n++) {
         int i = listed[n];
         float range = ranges[i - first];
         if (label_from_image(&job, i, range, &job.labels[i]))

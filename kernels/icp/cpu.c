@@ -6,29 +6,15 @@ _Static_assert((int)ICP_CHUNK <= (int)NEAREST_BATCH, "a chunk is searched as one
 
 /* A chunk's samples and pairings lie field by field, so that all but the search vectorizes. */
 typedef struct {
-    float x[ICP_CHUNK], y[ICP_CHUNK], z[ICP_CHUNK];
-} vec3_chunk;
-
-typedef struct {
-    vec3_chunk at;
+    vec3_batch at;
     float time[ICP_CHUNK];
     bool is_ground[ICP_CHUNK];
 } sample_chunk;
 
 typedef struct {
-    vec3_chunk asked_at, normal;
+    vec3_batch asked_at, normal;
     float trust[ICP_CHUNK], residual[ICP_CHUNK];
 } pairing_chunk;
-
-PORTABLE vec3 vec3_at(const vec3_chunk *chunk, int n) {
-    return vec3_make(chunk->x[n], chunk->y[n], chunk->z[n]);
-}
-
-PORTABLE void vec3_put(vec3_chunk *chunk, int n, vec3 value) {
-    chunk->x[n] = value.x;
-    chunk->y[n] = value.y;
-    chunk->z[n] = value.z;
-}
 
 PORTABLE icp_pairing pairing_at(const pairing_chunk *chunk, int n) {
     return (icp_pairing){vec3_at(&chunk->asked_at, n), chunk->trust[n], vec3_at(&chunk->normal, n),
@@ -36,7 +22,7 @@ PORTABLE icp_pairing pairing_at(const pairing_chunk *chunk, int n) {
 }
 
 static void pair_again(const icp_job *job, vec3 sensor, float scale, const sample_chunk *samples,
-                       const vec3_chunk *arms, const int *stale, int count, pairing_chunk *pairings) {
+                       const vec3_batch *arms, const int *stale, int count, pairing_chunk *pairings) {
     nearest_batch nearest;
     nearest.count = 0;
     for (const int *n = stale; n < stale + count; n++)
@@ -61,7 +47,7 @@ static void sum_chunk(const icp_job *job, const hypothesis *pose, int iteration,
     float scale = icp_scale(job, iteration);
     if (iteration == 0)
         memset(pairings, 0, sizeof *pairings);
-    vec3_chunk arms;
+    vec3_batch arms;
     int is_stale[ICP_CHUNK];
     VECTORIZE
     for (int n = 0; n < count; n++) {

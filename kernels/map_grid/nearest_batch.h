@@ -24,6 +24,21 @@ typedef struct {
     float aside2;
 } column_visit;
 
+/* Vectors that lie axis by axis, for the loops before and after a search. */
+typedef struct {
+    float x[NEAREST_BATCH], y[NEAREST_BATCH], z[NEAREST_BATCH];
+} vec3_batch;
+
+PORTABLE vec3 vec3_at(const vec3_batch *batch, int n) {
+    return vec3_make(batch->x[n], batch->y[n], batch->z[n]);
+}
+
+PORTABLE void vec3_put(vec3_batch *batch, int n, vec3 value) {
+    batch->x[n] = value.x;
+    batch->y[n] = value.y;
+    batch->z[n] = value.z;
+}
+
 PORTABLE void nearest_batch_add(nearest_batch *batch, vec3 query, float radius) {
     batch->queries[batch->count] = query;
     batch->matches[batch->count++] = (map_match){NULL, {0, 0, 0}, radius * radius};

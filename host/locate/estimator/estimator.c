@@ -196,7 +196,8 @@ static plb_status step(estimator *own, estimator_frame *frame, plb_pose_answer *
     state->warnings.text[0] = '\0';
     frame->has_imu =
         imu_is_usable(log, state->is_tracking ? frame->from : frame->time, frame->time, &state->warnings);
-    if (own->settings.map && frame->scan->view.count)
+    /* Labelling needs it, and would have to wait for a GPU once more. */
+    if (own->settings.map && frame->scan->view.count && plb_context_backend(own->context) != PLB_BACKEND_CPU)
         scan_request_histogram(frame->scan);
     if (state->is_tracking) {
         frame->has_wheels = wheels_step(log, frame->from, frame->time, &frame->wheel_step, &state->warnings);

@@ -9,6 +9,7 @@
 #define SMALLEST_SCENE_SCALE 0.35F
 #define CLOSE_RIVAL_SHARE 0.75 /* of the inliers of the best */
 #define RIVAL_NUDGE 0.7        /* metres */
+#define POLISH_SCALE 0.15F     /* metres; ICP's first scale for a pose that fewer samples have placed */
 #define SAME_SCENE_SCALE 0.75F
 #define SAMPLE_SIGMA 0.1       /* metres; weighs a prior against the samples, whose errors are correlated */
 #define SEARCH_AGAIN_SMEAR 0.3 /* metres; with more, the votes were blurred and may have missed a place */
@@ -16,6 +17,8 @@
 
 enum {
     POLISH_SAMPLES = 6144,
+    APPROACH_SAMPLES = 1024, /* which bring one pose near enough to be polished */
+    SCREENING_STRIDE = 4,    /* of the samples of a comparison, every so many tell which poses are worth it */
     MOST_SEARCH_ROUNDS = 3
 };
 
@@ -106,6 +109,17 @@ static void set_prior(const double *covariance, int unknowns, icp_job *job) {
                         icp_unit(column));
 }
 
+static void refine(scan_matcher *matcher, const match_target *target, const plb_scan *scan, int first,
+                   int count, icp_effort effort, const double *covariance) {
+    int unknowns = unknowns_of(target, scan);
+    icp_job icp = {
+        target->view->window, matcher->samples,          effort.sample_limit,           effort.first_scale,
+        effort.tolerance,     effort.max_iterations,     matcher->batch->poses + first, count,
+        target->pole_bonus,   unknowns == SWEEP_UNKNOWNS};
+    set_prior(covariance, unknowns, &icp);
+    device_icp(matcher->context->dev, &icp);
+}
+
 /* Refines and verifies `count` poses of the batch from `first` on, and fetches them. */
 static plb_status align(scan_matcher *matcher, const match_target *target, plb_scan *scan, int first,
                         int count, icp_effort effort, const double *covariance, hypothesis_batch *batch) {
@@ -114,22 +128,11 @@ static plb_status align(scan_matcher *matcher, const match_target *target, plb_s
         return scan_wait(scan);
     hypothesis *poses = matcher->batch->poses + first;
     evidence *found = matcher->batch->found + first;
-    int unknowns = unknowns_of(target, scan);
-    icp_job icp = {target->view->window,
-                   matcher->samples,
-                   effort.sample_limit,
-                   effort.first_scale,
-                   effort.tolerance,
-                   effort.max_iterations,
-                   poses,
-                   count,
-                   target->pole_bonus,
-                   unknowns == SWEEP_UNKNOWNS};
-    set_prior(covariance, unknowns, &icp);
-    device_icp(dev, &icp);
+    refine(matcher, target, scan, first, count, effort, covariance);
     device_verify(dev, &(verify_job){target->view->window, matcher->samples, effort.sample_limit, poses,
                                      count, effort.traces_rays, found, target->slack,
-                                     icp.solves_motion ? ICP_MOMENTS : 1, matcher->scene_scale});
+                                     unknowns_of(target, scan) == SWEEP_UNKNOWNS ? ICP_MOMENTS : 1,
+                                     matcher->scene_scale});
     device_download(dev, batch->poses + first, poses, sizeof *poses * (size_t)count);
     device_download(dev, batch->found + first, found, sizeof *found * (size_t)count);
     return scan_wait(scan);
@@ -214,7 +217,11 @@ plb_status matcher_refine_from(scan_matcher *matcher, const match_target *target
     TRY(move_view(matcher, target, &start->pose, 0));
     hypothesis first = hypothesis_of_start(matcher, target, scan, start);
     device_upload(matcher->context->dev, matcher->batch->poses, &first, sizeof first);
-    return conclude(matcher, target, scan, 0, polish_effort(target, start->uncertainty, false),
+    if (start->uncertainty > POLISH_SCALE && !matcher->context->dev->fault)
+        refine(matcher, target, scan, 0, 1, (icp_effort){APPROACH_SAMPLES, start->uncertainty, 0.01F, 12},
+               start->covariance);
+    return conclude(matcher, target, scan, 0,
+                    polish_effort(target, min_float(start->uncertainty, POLISH_SCALE), false),
                     start->covariance, match);
 }
 
@@ -233,8 +240,8 @@ plb_status matcher_refine_around(scan_matcher *matcher, const match_target *targ
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
               (icp_effort){target->comparison_samples, 2, 0.01F, 20}, start->covariance, &batch));
     int best = verdict_best_hypothesis(batch.poses, batch.found, MAX_HYPOTHESES);
-    return conclude(matcher, target, scan, best, polish_effort(target, 0.15F, false), start->covariance,
-                    match);
+    return conclude(matcher, target, scan, best, polish_effort(target, POLISH_SCALE, false),
+                    start->covariance, match);
 }
 
 float scene_scale_of(const scan_match *match) {
@@ -277,11 +284,18 @@ typedef struct {
     bool is_tied; /* even if no inlier were chance */
 } comparison;
 
-/* Lets the batch's poses compete on a few samples. */
+/* Lets the batch's poses compete on a few samples. Most are far worse than the best, or end where another
+ * does, and still fewer samples show that. */
 static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *target, plb_scan *scan,
                                      hypothesis_batch *batch, comparison *result) {
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
-              (icp_effort){target->comparison_samples, 0.5F, 0.01F, 12, false}, NULL, batch));
+              (icp_effort){target->comparison_samples / SCREENING_STRIDE, 0.5F, 0.01F, 12}, NULL, batch));
+    *result = (comparison){verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES)};
+    if (!verdict_keep_rivals(batch->poses, batch->found, MAX_HYPOTHESES, result->best, &target->conditions))
+        return PLB_OK;
+    device_upload(matcher->context->dev, matcher->batch->poses, batch->poses, sizeof batch->poses);
+    TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
+              (icp_effort){target->comparison_samples, 0.3F, 0.01F, 12}, NULL, batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
     result->tie_count = verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best,
                                            &target->conditions, result->ties);
@@ -349,7 +363,7 @@ plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb
         device_upload(matcher->context->dev, matcher->batch->poses, batch.poses, sizeof batch.poses);
         TRY(compare_hypotheses(matcher, target, scan, &batch, &result));
     }
-    TRY(conclude(matcher, target, scan, result.best, polish_effort(target, 0.15F, true), NULL, match));
+    TRY(conclude(matcher, target, scan, result.best, polish_effort(target, POLISH_SCALE, true), NULL, match));
     match->is_ambiguous = result.tie_count > 0;
     match->is_tied = result.is_tied;
     if (match->answer.status == PLB_POSE_OK && match->is_ambiguous) {

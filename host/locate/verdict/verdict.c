@@ -19,6 +19,7 @@
 #define NOISELESS_OUTLIER_SHARE 0.1 /* with fewer outliers for each inlier, less of a scan is noise */
 #define CHANCE_SCORE 0.05           /* between searches, which draw other samples */
 #define TIED_SCORE_SHARE 0.7        /* a pose that scores less than this of the best is no rival */
+#define SCREENING_MARGIN 0.7        /* of that, for the noise of a few hundred samples */
 #define SAME_PLACE 0.5              /* metres; also for rotations, at ICP_LEVER */
 
 /* What lies beyond the map is no outlier, unless that is most of the scan. */
@@ -67,14 +68,29 @@ int verdict_best_hypothesis(const hypothesis *poses, const evidence *found, int 
     return best;
 }
 
-static bool is_same_place(const hypothesis *a, const hypothesis *b) {
+static bool are_within(const hypothesis *a, const hypothesis *b, double metres) {
     double shift2 = 0;
     double chord2 = 0; /* twice the squared angle, while that is small */
     for (int k = 0; k < 3; k++)
         shift2 += (a->t[k] - b->t[k]) * (a->t[k] - b->t[k]);
     for (int k = 0; k < 9; k++)
         chord2 += (a->r[k] - b->r[k]) * (a->r[k] - b->r[k]);
-    return shift2 < SAME_PLACE * SAME_PLACE && sqrt(chord2 / 2) * ICP_LEVER < SAME_PLACE;
+    return shift2 < metres * metres && sqrt(chord2 / 2) * ICP_LEVER < metres;
+}
+
+int verdict_keep_rivals(hypothesis *poses, const evidence *found, int count, int best,
+                        const match_conditions *conditions) {
+    double least = SCREENING_MARGIN * TIED_SCORE_SHARE * conditions->inlier_weight *
+                   score_of(&found[best], true, conditions).inliers;
+    int rivals = 0;
+    for (int h = 0; h < count; h++) {
+        if (h == best)
+            continue;
+        poses[h].active = poses[h].active && !are_within(&poses[h], &poses[best], ICP_FINAL_SCALE) &&
+                          score_of(&found[h], true, conditions).inliers >= least;
+        rivals += poses[h].active;
+    }
+    return rivals;
 }
 
 /* Long walls fit both poses, and would drown the few samples that tell them apart. So this is the score of
@@ -103,11 +119,11 @@ int verdict_count_ties(const hypothesis *poses, const evidence *found, int count
     for (int h = 0; h < count; h++) {
         pose_score score = score_of(&found[h], true, conditions);
         /* The more inliers are chance, the more of the best's lead may be. */
-        bool is_rival = poses[h].active && !is_same_place(&poses[h], &poses[best]) &&
+        bool is_rival = poses[h].active && !are_within(&poses[h], &poses[best], SAME_PLACE) &&
                         score_beside(score, best_score) >=
                             TIED_SCORE_SHARE * conditions->inlier_weight * score_beside(best_score, score);
         for (int n = 0; n < tied; n++)
-            is_rival = is_rival && !is_same_place(&poses[h], &poses[ties[n]]);
+            is_rival = is_rival && !are_within(&poses[h], &poses[ties[n]], SAME_PLACE);
         if (is_rival && !wins_clearly(found, best, h, conditions))
             ties[tied++] = h;
     }

@@ -53,6 +53,8 @@ plb_status plb_drive_open(plb_context *context, const char *path, const plb_driv
     plb_drive_options chosen = {.size = sizeof chosen};
     sized_read(&chosen, options);
     plb_status status = recording_open(&made->recording, path, &chosen);
+    if (status == PLB_OK && made->recording.is_cheap_to_read) /* and so is read by the caller's threads */
+        made->recording.errors.threads = context->threads;
     if (status == PLB_OK)
         status = plb_cloud_create(&made->recording.errors, &made->ahead.cloud);
     if (status != PLB_OK)

@@ -132,18 +132,42 @@ map_tile map_tile_rasters(const plb_map *map, const tile_entry *entry) {
     return tile_view_at(entry, map->bytes + entry->offset);
 }
 
+static atomic_int *verdict_of(const plb_map *map, const tile_entry *entry) {
+    return &map->states[entry - map->directory].verdict;
+}
+
+static bool is_unchecked(const plb_map *map, const tile_entry *entry) {
+    return entry && atomic_load(verdict_of(map, entry)) == TILE_UNCHECKED;
+}
+
+static void check_tile(const plb_map *map, const tile_entry *entry) {
+    const unsigned char *bytes = map->bytes + entry->offset;
+    map_tile_read_ahead(map, entry);
+    bool is_whole = map_checksum(bytes, tile_sections_of(entry).bytes) == entry->checksum &&
+                    tile_is_well_formed(entry, bytes);
+    atomic_store(verdict_of(map, entry), is_whole ? TILE_WHOLE : TILE_DAMAGED);
+    drop_pages(map, entry); /* its users need only some of them */
+}
+
+void map_tiles_check(const plb_context *context, const plb_map *map, const tile_entry *const *entries,
+                     int count) {
+    int unchecked = 0;
+    for (int n = 0; n < count; n++)
+        unchecked += is_unchecked(map, entries[n]);
+    if (unchecked < 2)
+        return;
+#pragma omp parallel for num_threads(context->threads) schedule(dynamic)
+    for (int n = 0; n < count; n++)
+        if (is_unchecked(map, entries[n]))
+            check_tile(map, entries[n]);
+}
+
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes) {
     *bytes = map->bytes + entry->offset;
-    atomic_int *verdict = &map->states[entry - map->directory].verdict;
-    if (atomic_load(verdict) == TILE_UNCHECKED) {
-        map_tile_read_ahead(map, entry);
-        bool is_whole = map_checksum(*bytes, tile_sections_of(entry).bytes) == entry->checksum &&
-                        tile_is_well_formed(entry, *bytes);
-        atomic_store(verdict, is_whole ? TILE_WHOLE : TILE_DAMAGED);
-        drop_pages(map, entry); /* its users need only some of them */
-    }
-    if (atomic_load(verdict) == TILE_DAMAGED)
+    if (is_unchecked(map, entry))
+        check_tile(map, entry);
+    if (atomic_load(verdict_of(map, entry)) == TILE_DAMAGED)
         return FAIL(context, PLB_ERROR_FORMAT,
                     "%s: the tile at x %.0f, y %.0f is damaged; build the map again", map->path.text,
                     (double)entry->x * TILE_METRES, (double)entry->y * TILE_METRES);

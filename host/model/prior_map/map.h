@@ -31,6 +31,10 @@ struct plb_map {
 /* NULL where the map has no tile. */
 const tile_entry *map_find_tile(const plb_map *map, int x, int y);
 
+/* Checks several tiles at once, which `map_tile_bytes` would do one by one. An entry may be NULL. */
+void map_tiles_check(const plb_context *context, const plb_map *map, const tile_entry *const *entries,
+                     int count);
+
 /* The tile's bytes, once they have been checked. */
 plb_status map_tile_bytes(plb_context *context, const plb_map *map, const tile_entry *entry,
                           const unsigned char **bytes);

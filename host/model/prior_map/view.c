@@ -35,8 +35,14 @@ plb_status map_view_move(plb_context *context, map_view *view, const plb_pose *p
         bool wanted = tile_range_has(needed, first_x + x, first_y + y);
         const tile_entry *entry = wanted ? map_find_tile(view->map, first_x + x, first_y + y) : NULL;
         view->entries[t] = entry && fabs(entry->z - view->origin[2]) < FARTHEST_TILE_HEIGHT ? entry : NULL;
-        if (!view->entries[t])
+    }
+    map_tiles_check(context, view->map, view->entries, side * side);
+    for (int t = 0; t < side * side; t++) {
+        const tile_entry *entry = view->entries[t];
+        if (!entry)
             continue;
+        int x = t % side;
+        int y = t / side;
         const unsigned char *bytes;
         TRY(map_tile_bytes(context, view->map, entry, &bytes));
         view->corners[t] =

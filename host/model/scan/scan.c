@@ -210,7 +210,7 @@ void scan_request_histogram(plb_scan *scan) {
     if (scan->has_histogram)
         return;
     device *dev = scan->context->dev;
-    ray_histogram_job job = {scan->view, DEVICE_ARRAY(dev, &scan->histogram_buffer, ray_histogram, 1)};
+    ray_histogram_job job = {scan->as_imported, DEVICE_ARRAY(dev, &scan->histogram_buffer, ray_histogram, 1)};
     dev->calls->await_import(dev, scan->import);
     device_ray_histogram(dev, &job);
     device_download(dev, &scan->histogram, job.histogram, sizeof scan->histogram);

@@ -58,7 +58,9 @@ static plb_status project(stage_recorder *recorder, depth_rig *own, const plb_po
 static plb_status run_network(stage_recorder *recorder, depth_rig *own, const float *features,
                               plb_precision precision) {
     bool is_half = precision == PLB_PRECISION_HALF;
-    double tolerance = !is_half ? SINGLE_TOLERANCE : recorder->context->backend == PLB_BACKEND_CUDA ? FP16_TOLERANCE : BF16_TOLERANCE;
+    double tolerance = !is_half                                         ? SINGLE_TOLERANCE
+                       : recorder->context->backend == PLB_BACKEND_CUDA ? FP16_TOLERANCE
+                                                                        : BF16_TOLERANCE;
     plb_densifier_options options = {sizeof options, .precision = precision};
     plb_depth_network_destroy(own->network);
     TRY(plb_depth_network_create(recorder->context, &options, own->side, own->side, &own->network));
@@ -67,8 +69,7 @@ static plb_status run_network(stage_recorder *recorder, depth_rig *own, const fl
                            is_half ? "conv_layer (half)"
                            : step  ? "conv_layer"
                                    : "conv_pack",
-                           tolerance, VALUE_FLOAT,
-                           network_step(own->network, features, true),
+                           tolerance, VALUE_FLOAT, network_step(own->network, features, true),
                            DEPTH_CHANNELS * (size_t)own->side * (size_t)own->side));
     return PLB_OK;
 }
