@@ -47,11 +47,15 @@ typedef struct {
     uint8_t notes;
 } change_terms;
 
+PORTABLE uint16_t cost_in_units(float energy) {
+    const float most = 60;
+    return (uint16_t)(int)(choose_float(energy < most, energy, most) * COST_UNIT + 0.5F);
+}
+
 PORTABLE change_terms change_terms_make(float background, float foreground, float seasonal, int notes) {
     float least = min_float(min_float(background, foreground), seasonal);
-    change_terms terms = {{(uint16_t)floor_int(min_float(background - least, 60) * COST_UNIT + 0.5F),
-                           (uint16_t)floor_int(min_float(foreground - least, 60) * COST_UNIT + 0.5F),
-                           (uint16_t)floor_int(min_float(seasonal - least, 60) * COST_UNIT + 0.5F)},
+    change_terms terms = {{cost_in_units(background - least), cost_in_units(foreground - least),
+                           cost_in_units(seasonal - least)},
                           (uint8_t)notes};
     return terms;
 }
@@ -118,7 +122,7 @@ PORTABLE float surface_gap(matched_surface surface) {
     float across2 = square(vec3_dot(surface.normal, surface.offset));
     float to_plane2 = across2 + 0.2F * max_float(surface.distance2 - across2, 0);
     bool is_plane = surface.shape == SHAPE_PLANE;
-    return (is_plane ? 1 : 0.7F) * sqrtf(is_plane ? to_plane2 : surface.distance2);
+    return choose_float(is_plane, 1, 0.7F) * sqrtf(choose_float(is_plane, to_plane2, surface.distance2));
 }
 
 PORTABLE float change_margin(const change_scene *scene, vec3 normal, vec3 ray, float range) {
@@ -215,11 +219,11 @@ PORTABLE gap_evidence gap_to_nearest(const change_scene *scene, matched_surface 
     const float most_odds = 3;
     float gap = surface_gap(nearest);
     float odds = min_float(4 * (gap / change_margin(scene, nearest.normal, ray, range) - 1), most_odds);
-    float least_odds =
-        nearest.kind == CLASS_GROUND ? -0.5F : -most_odds; /* feet and wheels touch the ground too */
-    gap_evidence seen = {max_float(odds, nearest.kind == NO_SURFACE ? most_odds : least_odds),
-                         nearest.kind == CLASS_VEGETATION ? gap : FAR_AWAY,
-                         nearest.kind == CLASS_GROUND ? NOTE_ON_GROUND : 0};
+    /* Feet and wheels touch the ground too. */
+    float least_odds = choose_float(nearest.kind == CLASS_GROUND, -0.5F, -most_odds);
+    gap_evidence seen = {choose_float(nearest.kind == NO_SURFACE, most_odds, max_float(odds, least_odds)),
+                         choose_float(nearest.kind == CLASS_VEGETATION, gap, FAR_AWAY),
+                         NOTE_ON_GROUND * (nearest.kind == CLASS_GROUND)};
     return seen;
 }
 
@@ -258,7 +262,8 @@ PORTABLE uint32_t vegetation_at(const change_scene *scene, int pixel) {
 
 PORTABLE change_terms terms_of_gap(gap_evidence seen, float range, float height, uint32_t vegetation) {
     float seasonal = seasonal_cost(seen.gap_to_foliage, height, vegetation, range);
-    float background = max_float(seen.odds, seen.gap_to_foliage < FAR_AWAY ? seasonal + 4 : seen.odds);
+    float background =
+        max_float(seen.odds, choose_float(seen.gap_to_foliage < FAR_AWAY, seasonal + 4, seen.odds));
     return change_terms_make(background, 0, min_float(seasonal, 4), seen.notes);
 }
 

@@ -22,7 +22,8 @@ PORTABLE icp_pairing pairing_at(const pairing_chunk *chunk, int n) {
 }
 
 static void pair_again(const icp_job *job, vec3 sensor, float scale, const sample_chunk *samples,
-                       const vec3_batch *arms, const int *stale, int count, pairing_chunk *pairings) {
+                       const vec3_batch *arms, const int *stale, int count, pairing_chunk *pairings,
+                       icp_partner *partners) {
     nearest_batch nearest;
     nearest.count = 0;
     for (const int *n = stale; n < stale + count; n++)
@@ -35,13 +36,14 @@ static void pair_again(const icp_job *job, vec3 sensor, float scale, const sampl
                                               samples->is_ground[n]);
         vec3_put(&pairings->asked_at, n, found.asked_at);
         vec3_put(&pairings->normal, n, found.normal);
+        partners[n] = icp_partner_of(nearest.matches[k], nearest.queries[k]);
         pairings->trust[n] = found.trust;
         pairings->residual[n] = found.residual;
     }
 }
 
 static void sum_chunk(const icp_job *job, const hypothesis *pose, int iteration, const sample_chunk *samples,
-                      pairing_chunk *pairings, int count, icp_partial *partial) {
+                      pairing_chunk *pairings, icp_partner *partners, int count, icp_partial *partial) {
     const motion placed = hypothesis_motion(pose);
     const sweep_motion moving = pose->moving;
     float scale = icp_scale(job, iteration);
@@ -63,7 +65,7 @@ static void sum_chunk(const icp_job *job, const hypothesis *pose, int iteration,
         stale_count += is_stale[n];
     }
     if (stale_count)
-        pair_again(job, placed.t, scale, samples, &arms, stale, stale_count, pairings);
+        pair_again(job, placed.t, scale, samples, &arms, stale, stale_count, pairings, partners);
     icp_chunk chunk;
     if (count < ICP_CHUNK)
         memset(&chunk, 0, sizeof chunk);
@@ -117,7 +119,8 @@ void CPU_NAME(icp)(device *dev, const icp_job *job) {
             int first = task % chunks * ICP_CHUNK;
             if (icp_is_running(&job->hypotheses[h], iteration))
                 sum_chunk(job, &job->hypotheses[h], iteration, &samples[task % chunks], &pairings[task],
-                          min_int(ICP_CHUNK, count - first), &partials[task]);
+                          &job->partners[h * job->sample_limit + first], min_int(ICP_CHUNK, count - first),
+                          &partials[task]);
         }
 #pragma omp single
         running = step_all(job, iteration, partials, chunks);

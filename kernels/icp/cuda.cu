@@ -24,10 +24,14 @@ ON_DEVICE bool add_chunk(const icp_job *job, int iteration, icp_chunk_place plac
         icp_pairing *kept = &pairings[place.hypothesis * job->sample_limit + n];
         icp_pairing pairing = *kept;
         if (iteration == 0 || icp_pairing_is_stale(&pairing, at, scale)) {
-            pairing = icp_pair(job, at, arm, probe.is_ground, scale);
+            map_match match =
+                map_nearest(job->window, LAYER_SURFELS, at, icp_radius(job, probe.is_ground, scale), 0);
+            pairing = icp_pair_weighted(job, match, at, arm, probe.is_ground);
             __syncwarp(nearest_lane_mask());
-            if (leads)
+            if (leads) {
                 *kept = pairing;
+                job->partners[kept - pairings] = icp_partner_of(match, at);
+            }
         }
         weight = icp_terms(&pairing, at, arm, scale, terms);
     }

@@ -38,6 +38,12 @@ typedef struct {
     float sums[ICP_MOMENTS * ICP_SUMS];
 } icp_partial;
 
+/* A sample's last partner, which spares verification most of its searches. */
+typedef struct {
+    const map_point *point; /* NULL for none */
+    vec3 at;                /* window frame */
+} icp_partner;
+
 struct icp_job {
     map_window window;
     sample_list samples;
@@ -51,6 +57,7 @@ struct icp_job {
     bool solves_motion;
     /* The information of a Gaussian prior on the unknowns, in samples; zeros for none. */
     float prior[SWEEP_UNKNOWNS * SWEEP_UNKNOWNS];
+    icp_partner *partners; /* `sample_limit` for each hypothesis */
 };
 
 /* An unknown is its metres, radians or either per second, times this. */
@@ -126,9 +133,9 @@ PORTABLE icp_pairing icp_pair_weighted(const icp_job *job, map_match match, vec3
     return pairing;
 }
 
-PORTABLE icp_pairing icp_pair(const icp_job *job, vec3 at, vec3 arm, bool is_ground, float scale) {
-    map_match match = map_nearest(job->window, LAYER_SURFELS, at, icp_radius(job, is_ground, scale), 0);
-    return icp_pair_weighted(job, match, at, arm, is_ground);
+PORTABLE icp_partner icp_partner_of(map_match match, vec3 at) {
+    icp_partner partner = {match.point, vec3_sub(at, match.offset)};
+    return partner;
 }
 
 /* A sample that has hardly moved keeps its partner. */

@@ -168,7 +168,7 @@ PORTABLE uint32_t vegetation_relax(uint32_t best, uint32_t other, int steps) {
 }
 
 PORTABLE float vegetation_pixels2(uint32_t nearest) {
-    return nearest >= NO_VEGETATION ? FAR_AWAY : (float)(nearest >> 20);
+    return choose_float(nearest >= NO_VEGETATION, FAR_AWAY, (float)(int)(nearest >> 20));
 }
 
 PORTABLE float vegetation_range(uint32_t nearest) {

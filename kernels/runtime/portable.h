@@ -99,6 +99,12 @@ PORTABLE float bits_float(uint32_t bits) {
     return value;
 }
 
+/* `?:` by masks. Where choices follow each other, GCC makes branches of them, and vectorizes no loop. */
+PORTABLE float choose_float(bool first, float a, float b) {
+    uint32_t mask = 0U - (uint32_t)first;
+    return bits_float((float_bits(a) & mask) | (float_bits(b) & ~mask));
+}
+
 PORTABLE uint32_t hash_u32(uint32_t value) {
     value = (value ^ (value >> 16)) * 0x9E3779B1U;
     return (value ^ (value >> 15)) * 0x85EBCA77U;

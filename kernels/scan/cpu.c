@@ -15,13 +15,13 @@ static bool has_near_returns(import_job job, int first) {
     return count > 0;
 }
 
-static void drop_body(const device *dev, const import_job *job) {
+static void drop_body(const device *dev, const import_job *job, const bool *is_near) {
     memset(job->open_sectors, 0, BODY_WORDS * sizeof *job->open_sectors);
 #pragma omp parallel num_threads(dev->threads)
     for (int pass = 0; pass < 2; pass++) {
 #pragma omp for schedule(static)
         for (int first = 0; first < job->count; first += CPU_CHUNK) {
-            int end = has_near_returns(*job, first) ? min_int(first + CPU_CHUNK, job->count) : first;
+            int end = is_near[first / CPU_CHUNK] ? min_int(first + CPU_CHUNK, job->count) : first;
             uint32_t open[BODY_WORDS] = {0};
             for (int i = first; i < end; i++) {
                 if (pass)
@@ -42,7 +42,11 @@ void CPU_NAME(import)(device *dev, const import_job *job) {
         return;
     }
     bool packed = import_is_packed(job);
-#pragma omp parallel for num_threads(dev->threads) schedule(static)
+    bool *is_near = DEVICE_SCRATCH(dev, 1, bool, divide_up(job->count, CPU_CHUNK));
+    if (dev->fault)
+        return;
+    bool has_body = false;
+#pragma omp parallel for num_threads(dev->threads) schedule(static) reduction(|| : has_body)
     for (int first = 0; first < job->count; first += CPU_CHUNK) {
         int end = min_int(first + CPU_CHUNK, job->count);
         if (packed)
@@ -52,9 +56,11 @@ void CPU_NAME(import)(device *dev, const import_job *job) {
                 import_point(job, i);
         for (int i = first; job->given_times && i < end; i++)
             import_time(job, i);
+        is_near[first / CPU_CHUNK] = job->body_range > 0 && has_near_returns(*job, first);
+        has_body = has_body || is_near[first / CPU_CHUNK];
     }
-    if (job->body_range > 0)
-        drop_body(dev, job);
+    if (has_body)
+        drop_body(dev, job, is_near);
 }
 
 static void deskew_chunk(deskew_job job, int first) {

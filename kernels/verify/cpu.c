@@ -11,18 +11,21 @@ static void probe_chunk(const verify_job *job, int h, int first, int end, verify
     sample probes[ICP_CHUNK];
     vec3 arms[ICP_CHUNK];
     float times[ICP_CHUNK];
+    map_match matches[ICP_CHUNK];
     nearest_batch nearest;
     nearest.count = 0;
     for (int n = 0; n < end - first; n++) {
         probes[n] = sample_pick(job->samples, job->sample_limit, first + n);
         times[n] = probes[n].time;
         arms[n] = icp_arm(&placed, &job->hypotheses[h].moving, probes[n].at, times[n]);
-        nearest_batch_add(&nearest, vec3_add(arms[n], placed.t), verify_radius(job, probes[n]));
+        matches[n] = verify_partner(job, h, first + n, vec3_add(arms[n], placed.t));
+        if (!matches[n].point)
+            nearest_batch_add(&nearest, vec3_add(arms[n], placed.t), verify_radius(job, probes[n]));
     }
     nearest_batch_search(job->window, LAYER_SURFELS, 0, &nearest);
-    for (int n = 0; n < end - first; n++) {
-        float weight =
-            verify_match(job, placed.t, arms[n], probes[n], nearest.matches[n], &records[first + n]);
+    for (int n = 0, searched = 0; n < end - first; n++) {
+        const map_match *match = matches[n].point ? &matches[n] : &nearest.matches[searched++];
+        float weight = verify_match(job, placed.t, arms[n], probes[n], *match, &records[first + n]);
         icp_chunk_set(&chunk, n, records[first + n].terms, weight);
     }
     icp_chunk_sum(&chunk, job->moments, times, end - first, partial);

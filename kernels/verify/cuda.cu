@@ -70,7 +70,7 @@ __global__ void __launch_bounds__(ICP_CHUNK, 1)
     if (n < count) {
         sample probe = sample_pick(job.samples, job.sample_limit, n);
         time = probe.time;
-        weight = verify_sample(&job, &job.hypotheses[blockIdx.y], probe, &record);
+        weight = verify_sample(&job, (int)blockIdx.y, n, probe, &record);
         records[(int)blockIdx.y * job.sample_limit + n] = record;
     }
     icp_chunk_place place = {(int)blockIdx.y, (int)blockIdx.x, icp_used_chunks(count)};

@@ -7,6 +7,7 @@
 
 #define VERIFY_RADIUS 0.4F     /* surfels are a third of a metre apart */
 #define VERIFY_TOLERANCE 0.15F /* along the normal */
+#define PARTNER_REACH 0.25F    /* a partner that is farther may well not be the nearest */
 
 #define SPREAD_UNIT 0.25F
 #define ABOVE_TRAFFIC 2.4F /* metres over the sensor */
@@ -50,11 +51,12 @@ struct verify_job {
     int sample_limit;
     const hypothesis *hypotheses;
     int hypothesis_count;
-    bool traces_rays;  /* without it, nothing counts as seen through */
-    evidence *results; /* those of inactive hypotheses are zero */
-    float slack;       /* metres added to the radius and the tolerance, for a noisy sensor */
-    int moments;       /* of the sums: 1, or ICP_MOMENTS for a sweep with times */
-    float scene_scale; /* 1 in a street, and less where all is near, so that shorter levers count */
+    bool traces_rays;            /* without it, nothing counts as seen through */
+    evidence *results;           /* those of inactive hypotheses are zero */
+    float slack;                 /* metres added to the radius and the tolerance, for a noisy sensor */
+    int moments;                 /* of the sums: 1, or ICP_MOMENTS for a sweep with times */
+    float scene_scale;           /* 1 in a street, and less where all is near, so that shorter levers count */
+    const icp_partner *partners; /* as ICP has just left them, or NULL */
 };
 
 typedef enum {
@@ -125,13 +127,26 @@ PORTABLE float verify_match(const verify_job *job, vec3 sensor, vec3 arm, sample
     return inlier ? weight : 0;
 }
 
-PORTABLE float verify_sample(const verify_job *job, const hypothesis *pose, sample probe,
-                             verify_record *record) {
-    motion placed = hypothesis_motion(pose);
-    vec3 arm = icp_arm(&placed, &pose->moving, probe.at, probe.time);
+/* Has no point if the sample needs a search. */
+PORTABLE map_match verify_partner(const verify_job *job, int h, int n, vec3 at) {
+    map_match match = {NULL, {0, 0, 0}, 0};
+    if (job->partners) {
+        icp_partner partner = job->partners[h * job->sample_limit + n];
+        match.offset = vec3_sub(at, partner.at);
+        match.distance2 = vec3_dot(match.offset, match.offset);
+        match.point = match.distance2 < square(PARTNER_REACH) ? partner.point : NULL;
+    }
+    return match;
+}
+
+PORTABLE float verify_sample(const verify_job *job, int h, int n, sample probe, verify_record *record) {
+    motion placed = hypothesis_motion(&job->hypotheses[h]);
+    vec3 arm = icp_arm(&placed, &job->hypotheses[h].moving, probe.at, probe.time);
     vec3 at = vec3_add(arm, placed.t);
-    return verify_match(job, placed.t, arm, probe,
-                        map_nearest(job->window, LAYER_SURFELS, at, verify_radius(job, probe), 0), record);
+    map_match match = verify_partner(job, h, n, at);
+    if (!match.point)
+        match = map_nearest(job->window, LAYER_SURFELS, at, verify_radius(job, probe), 0);
+    return verify_match(job, placed.t, arm, probe, match, record);
 }
 
 PORTABLE void verify_tally_constraining(vec3 lever, int tallies[TALLY_COUNT]) {

@@ -39,7 +39,8 @@ match_target local_map_target(local_map *map) {
 
 void matcher_release(scan_matcher *matcher) {
     device_buffer *buffers[] = {&matcher->sample_items, &matcher->sample_count, &matcher->voter_items,
-                                &matcher->voter_count,  &matcher->candidates,   &matcher->batch_buffer};
+                                &matcher->voter_count,  &matcher->candidates,   &matcher->batch_buffer,
+                                &matcher->partners};
     for (size_t n = 0; n < COUNT_OF(buffers); n++)
         device_release(matcher->context->dev, buffers[n]);
 }
@@ -117,6 +118,8 @@ static void refine(scan_matcher *matcher, const match_target *target, const plb_
         effort.tolerance,     effort.max_iterations,     matcher->batch->poses + first, count,
         target->pole_bonus,   unknowns == SWEEP_UNKNOWNS};
     set_prior(covariance, unknowns, &icp);
+    icp.partners =
+        DEVICE_ARRAY(matcher->context->dev, &matcher->partners, icp_partner, count * effort.sample_limit);
     device_icp(matcher->context->dev, &icp);
 }
 
@@ -129,10 +132,11 @@ static plb_status align(scan_matcher *matcher, const match_target *target, plb_s
     hypothesis *poses = matcher->batch->poses + first;
     evidence *found = matcher->batch->found + first;
     refine(matcher, target, scan, first, count, effort, covariance);
-    device_verify(dev, &(verify_job){target->view->window, matcher->samples, effort.sample_limit, poses,
-                                     count, effort.traces_rays, found, target->slack,
-                                     unknowns_of(target, scan) == SWEEP_UNKNOWNS ? ICP_MOMENTS : 1,
-                                     matcher->scene_scale});
+    device_verify(dev,
+                  &(verify_job){target->view->window, matcher->samples, effort.sample_limit, poses, count,
+                                effort.traces_rays, found, target->slack,
+                                unknowns_of(target, scan) == SWEEP_UNKNOWNS ? ICP_MOMENTS : 1,
+                                matcher->scene_scale, effort.max_iterations ? matcher->partners.data : NULL});
     device_download(dev, batch->poses + first, poses, sizeof *poses * (size_t)count);
     device_download(dev, batch->found + first, found, sizeof *found * (size_t)count);
     return scan_wait(scan);
@@ -295,7 +299,7 @@ static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *
         return PLB_OK;
     device_upload(matcher->context->dev, matcher->batch->poses, batch->poses, sizeof batch->poses);
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
-              (icp_effort){target->comparison_samples, 0.3F, 0.01F, 12}, NULL, batch));
+              (icp_effort){target->comparison_samples, 0.5F, 0.01F, 12}, NULL, batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
     result->tie_count = verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best,
                                            &target->conditions, result->ties);

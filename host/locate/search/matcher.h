@@ -44,7 +44,7 @@ typedef struct {
     plb_pose levelling;      /* the pose by which the samples were levelled */
     size_t candidate_count;  /* of the last vote */
     hypothesis_batch *batch; /* on the device */
-    device_buffer sample_items, sample_count, voter_items, voter_count, candidates, batch_buffer;
+    device_buffer sample_items, sample_count, voter_items, voter_count, candidates, batch_buffer, partners;
 } scan_matcher;
 
 /* Where ICP starts. */
