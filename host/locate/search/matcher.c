@@ -288,18 +288,28 @@ typedef struct {
     bool is_tied; /* even if no inlier were chance */
 } comparison;
 
-/* Lets the batch's poses compete on a few samples. Most are far worse than the best, or end where another
- * does, and still fewer samples show that. */
+static icp_effort comparison_effort(int samples) {
+    return (icp_effort){samples, 0.5F, 0.01F, 12};
+}
+
+/* Lets the batch's poses compete. Mostly all others are far worse than the best, or end where it does, and a
+ * few samples show that. Those may also miss what tells like places apart, so with a rival all start again.
+ */
 static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *target, plb_scan *scan,
                                      hypothesis_batch *batch, comparison *result) {
+    device *dev = matcher->context->dev;
+    hypothesis starts[MAX_HYPOTHESES];
+    if (!dev->fault)
+        device_download(dev, starts, matcher->batch->poses, sizeof starts);
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
-              (icp_effort){target->comparison_samples / SCREENING_STRIDE, 0.5F, 0.01F, 12}, NULL, batch));
+              comparison_effort(target->comparison_samples / SCREENING_STRIDE), NULL, batch));
     *result = (comparison){verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES)};
-    if (!verdict_keep_rivals(batch->poses, batch->found, MAX_HYPOTHESES, result->best, &target->conditions))
+    if (!verdict_may_have_rival(batch->poses, batch->found, MAX_HYPOTHESES, result->best,
+                                &target->conditions))
         return PLB_OK;
-    device_upload(matcher->context->dev, matcher->batch->poses, batch->poses, sizeof batch->poses);
-    TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
-              (icp_effort){target->comparison_samples, 0.5F, 0.01F, 12}, NULL, batch));
+    device_upload(dev, matcher->batch->poses, starts, sizeof starts);
+    TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES, comparison_effort(target->comparison_samples), NULL,
+              batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
     result->tie_count = verdict_count_ties(batch->poses, batch->found, MAX_HYPOTHESES, best,
                                            &target->conditions, result->ties);

@@ -68,29 +68,25 @@ int verdict_best_hypothesis(const hypothesis *poses, const evidence *found, int 
     return best;
 }
 
-static bool are_within(const hypothesis *a, const hypothesis *b, double metres) {
+static bool is_same_place(const hypothesis *a, const hypothesis *b) {
     double shift2 = 0;
     double chord2 = 0; /* twice the squared angle, while that is small */
     for (int k = 0; k < 3; k++)
         shift2 += (a->t[k] - b->t[k]) * (a->t[k] - b->t[k]);
     for (int k = 0; k < 9; k++)
         chord2 += (a->r[k] - b->r[k]) * (a->r[k] - b->r[k]);
-    return shift2 < metres * metres && sqrt(chord2 / 2) * ICP_LEVER < metres;
+    return shift2 < SAME_PLACE * SAME_PLACE && sqrt(chord2 / 2) * ICP_LEVER < SAME_PLACE;
 }
 
-int verdict_keep_rivals(hypothesis *poses, const evidence *found, int count, int best,
-                        const match_conditions *conditions) {
+bool verdict_may_have_rival(const hypothesis *poses, const evidence *found, int count, int best,
+                            const match_conditions *conditions) {
     double least = SCREENING_MARGIN * TIED_SCORE_SHARE * conditions->inlier_weight *
                    score_of(&found[best], true, conditions).inliers;
-    int rivals = 0;
-    for (int h = 0; h < count; h++) {
-        if (h == best)
-            continue;
-        poses[h].active = poses[h].active && !are_within(&poses[h], &poses[best], ICP_FINAL_SCALE) &&
-                          score_of(&found[h], true, conditions).inliers >= least;
-        rivals += poses[h].active;
-    }
-    return rivals;
+    for (int h = 0; h < count; h++)
+        if (poses[h].active && !is_same_place(&poses[h], &poses[best]) &&
+            score_of(&found[h], true, conditions).inliers >= least)
+            return true;
+    return false;
 }
 
 /* Long walls fit both poses, and would drown the few samples that tell them apart. So this is the score of
@@ -119,11 +115,11 @@ int verdict_count_ties(const hypothesis *poses, const evidence *found, int count
     for (int h = 0; h < count; h++) {
         pose_score score = score_of(&found[h], true, conditions);
         /* The more inliers are chance, the more of the best's lead may be. */
-        bool is_rival = poses[h].active && !are_within(&poses[h], &poses[best], SAME_PLACE) &&
+        bool is_rival = poses[h].active && !is_same_place(&poses[h], &poses[best]) &&
                         score_beside(score, best_score) >=
                             TIED_SCORE_SHARE * conditions->inlier_weight * score_beside(best_score, score);
         for (int n = 0; n < tied; n++)
-            is_rival = is_rival && !are_within(&poses[h], &poses[ties[n]], SAME_PLACE);
+            is_rival = is_rival && !is_same_place(&poses[h], &poses[ties[n]]);
         if (is_rival && !wins_clearly(found, best, h, conditions))
             ties[tied++] = h;
     }
