@@ -285,29 +285,45 @@ plb_status matcher_refine(scan_matcher *matcher, const match_target *target, plb
 
 typedef struct {
     int best, tie_count, ties[MAX_HYPOTHESES];
-    bool is_tied; /* even if no inlier were chance */
+    bool is_tied;       /* even if no inlier were chance */
+    bool has_met_rival; /* in any batch so far, after which none is screened */
 } comparison;
 
 static icp_effort comparison_effort(int samples) {
     return (icp_effort){samples, 0.5F, 0.01F, 12};
 }
 
-/* Lets the batch's poses compete. Mostly all others are far worse than the best, or end where it does, and a
- * few samples show that. Those may also miss what tells like places apart, so with a rival all start again.
- */
-static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *target, plb_scan *scan,
-                                     hypothesis_batch *batch, comparison *result) {
+/* Mostly all poses but one are far worse than it, or end where it does, and a few samples show that. With a
+ * rival, they go back to their starts, since few samples may also miss what tells like places apart. */
+static plb_status screen(scan_matcher *matcher, const match_target *target, plb_scan *scan, bool has_winner,
+                         hypothesis_batch *batch, comparison *result) {
     device *dev = matcher->context->dev;
-    hypothesis starts[MAX_HYPOTHESES];
+    hypothesis starts[MAX_HYPOTHESES] = {0};
     if (!dev->fault)
         device_download(dev, starts, matcher->batch->poses, sizeof starts);
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES,
               comparison_effort(target->comparison_samples / SCREENING_STRIDE), NULL, batch));
-    *result = (comparison){verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES)};
-    if (!verdict_may_have_rival(batch->poses, batch->found, MAX_HYPOTHESES, result->best,
-                                &target->conditions))
+    result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
+    for (int h = 0; h < MAX_HYPOTHESES; h++) {
+        bool is_rival =
+            verdict_may_be_rival(batch->poses, batch->found, result->best, h, &target->conditions);
+        result->has_met_rival = result->has_met_rival || is_rival;
+        /* Neighbours that came back to the winner have done their work. */
+        if (has_winner && h != 0 && h != result->best && !is_rival)
+            starts[h].active = false;
+    }
+    if (result->has_met_rival)
+        device_upload(dev, matcher->batch->poses, starts, sizeof starts);
+    return PLB_OK;
+}
+
+/* Lets the batch's poses compete. With `has_winner`, the first has beaten an earlier batch. */
+static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                                     bool has_winner, hypothesis_batch *batch, comparison *result) {
+    if (!result->has_met_rival)
+        TRY(screen(matcher, target, scan, has_winner, batch, result));
+    if (!result->has_met_rival)
         return PLB_OK;
-    device_upload(dev, matcher->batch->poses, starts, sizeof starts);
     TRY(align(matcher, target, scan, 0, MAX_HYPOTHESES, comparison_effort(target->comparison_samples), NULL,
               batch));
     int best = result->best = verdict_best_hypothesis(batch->poses, batch->found, MAX_HYPOTHESES);
@@ -363,7 +379,7 @@ plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb
                           scan_match *match) {
     hypothesis_batch batch = {0};
     comparison result = {0};
-    TRY(compare_hypotheses(matcher, target, scan, &batch, &result));
+    TRY(compare_hypotheses(matcher, target, scan, false, &batch, &result));
     hypothesis starts[MOST_NEIGHBOURS];
     int count = batch.poses[result.best].active && !target->skips_neighbours
                     ? list_neighbours(&batch, result.best, starts)
@@ -375,7 +391,7 @@ plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb
             batch.poses[h].active = next < count;
         }
         device_upload(matcher->context->dev, matcher->batch->poses, batch.poses, sizeof batch.poses);
-        TRY(compare_hypotheses(matcher, target, scan, &batch, &result));
+        TRY(compare_hypotheses(matcher, target, scan, true, &batch, &result));
     }
     TRY(conclude(matcher, target, scan, result.best, polish_effort(target, POLISH_SCALE, true), NULL, match));
     match->is_ambiguous = result.tie_count > 0;

@@ -78,17 +78,6 @@ static bool is_same_place(const hypothesis *a, const hypothesis *b) {
     return shift2 < SAME_PLACE * SAME_PLACE && sqrt(chord2 / 2) * ICP_LEVER < SAME_PLACE;
 }
 
-bool verdict_may_have_rival(const hypothesis *poses, const evidence *found, int count, int best,
-                            const match_conditions *conditions) {
-    double least = SCREENING_MARGIN * TIED_SCORE_SHARE * conditions->inlier_weight *
-                   score_of(&found[best], true, conditions).inliers;
-    for (int h = 0; h < count; h++)
-        if (poses[h].active && !is_same_place(&poses[h], &poses[best]) &&
-            score_of(&found[h], true, conditions).inliers >= least)
-            return true;
-    return false;
-}
-
 /* Long walls fit both poses, and would drown the few samples that tell them apart. So this is the score of
  * only those that one pose explains and the other contradicts. */
 static bool wins_clearly(const evidence *found, int best, int other, const match_conditions *conditions) {
@@ -106,6 +95,17 @@ static bool wins_clearly(const evidence *found, int best, int other, const match
     double noisy = fmin(tally_in_samples(&found[best], TALLY_WEIGHT_INLIERS),
                         tally_in_samples(&found[best], TALLY_WEIGHT_OUTLIERS) / NOISELESS_OUTLIER_SHARE);
     return wins >= CLEAR_WIN_RATIO * losses + fmax(CHANCE_SAMPLES, CHANCE_SHARE * noisy);
+}
+
+bool verdict_may_be_rival(const hypothesis *poses, const evidence *found, int best, int other,
+                          const match_conditions *conditions) {
+    if (!poses[other].active || is_same_place(&poses[other], &poses[best]))
+        return false;
+    double least =
+        TIED_SCORE_SHARE * conditions->inlier_weight * score_of(&found[best], true, conditions).inliers;
+    double score = score_of(&found[other], true, conditions).inliers;
+    return score >= least ||
+           (score >= SCREENING_MARGIN * least && !wins_clearly(found, best, other, conditions));
 }
 
 int verdict_count_ties(const hypothesis *poses, const evidence *found, int count, int best,

@@ -15,9 +15,9 @@ void verdict_of_pose(const hypothesis *pose, const evidence *found, bool has_ray
 /* The active hypothesis that explains most of the scan. */
 int verdict_best_hypothesis(const hypothesis *poses, const evidence *found, int count);
 
-/* From a few hundred samples: whether more of them could show that another place ties with the best. */
-bool verdict_may_have_rival(const hypothesis *poses, const evidence *found, int count, int best,
-                            const match_conditions *conditions);
+/* From a few hundred samples: whether more of them could show that `other` ties with the best. */
+bool verdict_may_be_rival(const hypothesis *poses, const evidence *found, int best, int other,
+                          const match_conditions *conditions);
 
 /* Lists the hypotheses that lie elsewhere and score about as well as the best, one for each place. */
 int verdict_count_ties(const hypothesis *poses, const evidence *found, int count, int best,
