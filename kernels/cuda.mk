@@ -39,7 +39,7 @@ $(BUILD)/libplumbline-cuda.so: $(CUDA_OBJECTS) kernels/cuda.map
 
 all: $(if $(CUDA),$(BUILD)/libplumbline-cuda.so)
 
-# Prints the table of docs/cuda.md, for the first card of the list.
+# Prints each kernel's registers and memory, for the first card of the list.
 .PHONY: cuda-resources
 cuda-resources:
 	@for source in $(CUDA_SOURCES); do \

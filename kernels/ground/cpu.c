@@ -4,7 +4,8 @@
 /* Points off the grid go to cell 0, in the empty rim, so that no loop over points needs a branch. */
 enum {
     NO_CELL = 0,
-    LANES = 8
+    LANES = CPU_LANES,
+    STREAMS = 8
 };
 
 typedef float float_lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));
@@ -25,15 +26,15 @@ static void find_lows(ground_grid grid, const int *cells, const float *z, int co
         grid.low[cell] = FAR_AWAY;
     memset(grid.upright, 0, (size_t)grid.side * (size_t)grid.side);
     /* Neighbouring returns share a cell; distant streams keep their updates from queueing. */
-    ptrdiff_t length = count / LANES;
+    ptrdiff_t length = count / STREAMS;
     for (ptrdiff_t n = 0; n < length; n++) {
         UNROLL
-        for (ptrdiff_t stream = 0; stream < LANES; stream++) {
+        for (ptrdiff_t stream = 0; stream < STREAMS; stream++) {
             ptrdiff_t i = stream * length + n;
             grid.low[cells[i]] = min_float(grid.low[cells[i]], z[i]);
         }
     }
-    for (ptrdiff_t i = LANES * length; i < count; i++)
+    for (ptrdiff_t i = STREAMS * length; i < count; i++)
         grid.low[cells[i]] = min_float(grid.low[cells[i]], z[i]);
     grid.low[NO_CELL] = FAR_AWAY;
     grid.base[NO_CELL] = grid.ground_top[NO_CELL] = 0;
@@ -54,54 +55,78 @@ static void mark_upright(ground_grid grid, const int *cells, const float *z, int
 /* How many lanes of a sum of masks are set, among the first few. */
 static inline int count_lanes(const mask_lanes *sums, int used) {
     int count = 0;
-    for (int lane = 0; lane < used; lane++)
+    for (int lane = 0; lane < min_int(used, LANES); lane++)
         count -= (*sums)[lane];
     return count;
 }
 
-static inline void allowed_rises(int reach, int dy, float spacing, float_lanes *allowed) {
+static inline void allowed_rises(int first_dx, int dy, float spacing, float_lanes *allowed) {
     UNROLL
     for (int lane = 0; lane < LANES; lane++) {
-        (*allowed)[lane] = ground_allowed_rise(lane - reach, dy, spacing);
+        (*allowed)[lane] = ground_allowed_rise(first_dx + lane, dy, spacing);
     }
 }
 
-/* `ground_floor` of a flat cell, a row of neighbours at a time. The lanes to spare read within the rim, or at
- * the end of a row into the next. */
-static inline float flat_cell_floor(const ground_grid *grid, int x, int y) {
-    const int cell = y * grid->side + x;
-    const float low = grid->low[cell];
+typedef struct {
+    int lower, level, filled;
+} neighbour_counts;
+
+/* Of the columns of neighbours from `first_dx` on, as many as there are lanes. The lanes to spare read within
+ * the rim, or at the end of a row into the next. */
+PORTABLE void count_neighbours(const ground_grid *grid, int cell, int first_dx, neighbour_counts *counts) {
     mask_lanes lower = {0};
     mask_lanes level = {0};
     mask_lanes filled = {0};
-    float_lanes allowed;
     UNROLL
     for (int dy = -GROUND_CELL_REACH; dy <= GROUND_CELL_REACH; dy++) {
-        int first = cell + dy * grid->side - GROUND_CELL_REACH;
+        int first = cell + dy * grid->side + first_dx;
         float_lanes others = *(const float_lanes *)&grid->low[first];
         mask_lanes upright;
         for (int lane = 0; lane < LANES; lane++)
             upright[lane] = grid->upright[first + lane];
-        allowed_rises(GROUND_CELL_REACH, dy, GROUND_CELL, &allowed);
-        float_lanes rise = low - others;
+        float_lanes allowed;
+        allowed_rises(first_dx, dy, GROUND_CELL, &allowed);
+        float_lanes rise = grid->low[cell] - others;
         lower += rise > allowed;
         level +=
             ((float_lanes)((mask_lanes)rise & INT32_MAX) <= allowed - 0.5F * GROUND_STEP) & (upright == 0);
         filled += others < FAR_AWAY;
     }
-    const int across = 2 * GROUND_CELL_REACH + 1;
-    if (!ground_counts_as_shared(count_lanes(&lower, across), count_lanes(&level, across),
-                                 count_lanes(&filled, across)))
-        return FAR_AWAY;
-    int blocks = grid->side / GROUND_BLOCK;
-    const float *block = &grid->block_low[y / GROUND_BLOCK * blocks + x / GROUND_BLOCK - GROUND_BLOCK_REACH];
-    lower = (mask_lanes){0};
+    const int used = GROUND_CELL_REACH + 1 - first_dx;
+    counts->lower += count_lanes(&lower, used);
+    counts->level += count_lanes(&level, used);
+    counts->filled += count_lanes(&filled, used);
+}
+
+PORTABLE int count_lower_blocks(const float *own, int blocks, int first_dx, float low) {
+    mask_lanes lower = {0};
     UNROLL
     for (int dy = -GROUND_BLOCK_REACH; dy <= GROUND_BLOCK_REACH; dy++) {
-        allowed_rises(GROUND_BLOCK_REACH, dy, GROUND_CELL * GROUND_BLOCK, &allowed);
-        lower += (low - GROUND_SLOPE) - *(const float_lanes *)&block[dy * blocks] > allowed;
+        float_lanes allowed;
+        allowed_rises(first_dx, dy, GROUND_CELL * GROUND_BLOCK, &allowed);
+        lower += (low - GROUND_SLOPE) - *(const float_lanes *)&own[dy * blocks + first_dx] > allowed;
     }
-    return count_lanes(&lower, 2 * GROUND_BLOCK_REACH + 1) >= GROUND_PERCH_BLOCKS ? FAR_AWAY : low;
+    return count_lanes(&lower, GROUND_BLOCK_REACH + 1 - first_dx);
+}
+
+/* `ground_floor` of a flat cell, a row of neighbours at a time. */
+static inline float flat_cell_floor(const ground_grid *grid, int x, int y) {
+    const int cell = y * grid->side + x;
+    neighbour_counts counts = {0};
+    UNROLL
+    for (int dx = -GROUND_CELL_REACH; dx <= GROUND_CELL_REACH; dx += LANES) {
+        count_neighbours(grid, cell, dx, &counts);
+    }
+    if (!ground_counts_as_shared(counts.lower, counts.level, counts.filled))
+        return FAR_AWAY;
+    int blocks = grid->side / GROUND_BLOCK;
+    const float *block = &grid->block_low[y / GROUND_BLOCK * blocks + x / GROUND_BLOCK];
+    int lower = 0;
+    UNROLL
+    for (int dx = -GROUND_BLOCK_REACH; dx <= GROUND_BLOCK_REACH; dx += LANES) {
+        lower += count_lower_blocks(block, blocks, dx, grid->low[cell]);
+    }
+    return lower >= GROUND_PERCH_BLOCKS ? FAR_AWAY : grid->low[cell];
 }
 
 /* Skips the empty stretches of a row, which are most of it. */

@@ -12,6 +12,13 @@
 #define LANES 16
 #endif
 
+/* NEON shifts bytes and adds them in one instruction. x86 shifts only words. */
+#ifdef __aarch64__
+#define SHIFTS_BYTES 1
+#else
+#define SHIFTS_BYTES 0
+#endif
+
 typedef uint8_t byte_lanes __attribute__((vector_size(LANES)));
 typedef uint16_t word_lanes __attribute__((vector_size(LANES)));
 

@@ -18,12 +18,12 @@ typedef struct {
     word_lanes even[CELL_PATCH], odd[CELL_PATCH];
 } strip;
 
-/* `whole` sums words of four scores byte by byte, and `shifted` the same words less their lowest score. Each
- * score's sum fits a byte, so they can be parted from the highest down. */
+/* `whole` sums words of four scores byte by byte, and `shifted` the same words or bytes less their lowest
+ * score. Each score's sum fits a byte, so they can be parted from the highest down. */
 PORTABLE void add_to_rows(const byte_lanes *whole, const byte_lanes *shifted, size_t row, strip *sums) {
     word_lanes odd_upper = (word_lanes)*shifted >> 8;
     word_lanes odd_lower = (((word_lanes)*whole >> 8) - (odd_upper << SCORE_BITS)) & 255;
-    word_lanes even_upper = ((word_lanes)*shifted - (odd_lower << SCORE_BITS)) & 255;
+    word_lanes even_upper = ((word_lanes)*shifted - (odd_lower << SCORE_BITS) * !SHIFTS_BYTES) & 255;
     sums->even[row] += ((word_lanes)*whole - (even_upper << SCORE_BITS)) & 255;
     sums->even[row + 1] += even_upper;
     sums->odd[row] += odd_lower;
@@ -48,7 +48,8 @@ PORTABLE void vote_on_rows(const uint8_t *scores, size_t pitch, const int *offse
                 byte_lanes line;
                 memcpy(&line, rows[pair] + offsets[voter], sizeof line);
                 whole[pair] += line;
-                shifted[pair] += (byte_lanes)((word_lanes)line >> SCORE_BITS);
+                shifted[pair] +=
+                    SHIFTS_BYTES ? line >> SCORE_BITS : (byte_lanes)((word_lanes)line >> SCORE_BITS);
             }
         }
         UNROLL

@@ -19,6 +19,8 @@ PORTABLE uint64_t nearest_key(const map_point *points, uint32_t i, vec3 query) {
 #include "kernels/map_grid/nearest_lanes.cuh"
 #elif defined(__AVX2__) && !defined(__CUDACC__)
 #include "kernels/map_grid/nearest_avx2.h"
+#elif defined(__aarch64__) && !defined(__CUDACC__)
+#include "kernels/map_grid/nearest_neon.h"
 #else
 /* The least key of a run that is not empty. */
 PORTABLE uint64_t nearest_in_run(const map_point *points, uint32_t first, uint32_t end, vec3 query) {

@@ -3,7 +3,7 @@
 
 enum {
     BATCH = 256,
-    LANES = 8
+    LANES = CPU_LANES
 };
 
 typedef uint32_t pixel_lanes __attribute__((vector_size(LANES * sizeof(uint32_t))));
@@ -27,7 +27,9 @@ static inline void draw(const image_lattice *lattice, const map_splat *splat, ui
     if (splat->left >= 0 && splat->right + LANES <= grid.width) {
         /* On fixed boundaries, a splat can load what the last one stored without waiting for it. */
         for (int x = splat->left & -LANES; x <= splat->right; x += LANES) {
-            index_lanes columns = (index_lanes){0, 1, 2, 3, 4, 5, 6, 7} + x;
+            index_lanes columns;
+            memcpy(&columns, (const int32_t[]){0, 1, 2, 3, 4, 5, 6, 7}, sizeof columns);
+            columns += x;
             index_lanes beyond = (columns > splat->right) | (columns < splat->left);
             pixel_lanes values = (pixel_lanes)beyond | splat->value;
             for (int y = top; y <= bottom; y++)

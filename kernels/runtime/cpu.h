@@ -32,6 +32,13 @@ DEVICE_STAGES(DECLARE_CPU_STAGE)
 #define CPU_WIDEST
 #endif
 
+/* The floats in a vector type. GCC compares those of one wider than the registers one by one. */
+#ifdef __AVX2__
+#define CPU_LANES 8
+#else
+#define CPU_LANES 4
+#endif
+
 /* Elements that a thread takes at a time; their temporaries stay in the first-level cache. */
 enum {
     CPU_CHUNK = 1024

@@ -75,6 +75,10 @@ static work *enqueue(cudaStream_t stream, work_kind kind, harness_body body, con
     return item;
 }
 
+void harness_note_store(const void *address) {
+    harness.has_written = harness.has_written || harness_is_device_memory(address, 1);
+}
+
 static void run_kernel(const work *item) {
     harness.has_written = false;
     harness_run_grid(&item->grid, item->arguments);

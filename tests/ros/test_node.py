@@ -215,7 +215,7 @@ def test_a_timed_cloud_is_answered_for_its_stamp_and_an_imu_in_g_is_understood(t
         between[:3, 3] = (moving.truth[-1][:3, 3] + moving.truth[-2][:3, 3]) / 2
         assert np.linalg.norm(between - moving.truth[-1]) > 0.3
         assert_near(last_pose(client), between)
-        assert "taken to be in g" in client.log.read_text()
+        client.until(lambda: "taken to be in g" in client.log.read_text())
 
 
 def test_a_fix_starts_the_track_in_a_map_far_from_its_origin(street, tmp_path):

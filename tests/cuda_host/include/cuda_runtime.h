@@ -132,6 +132,7 @@ template <typename T, typename Change> T harness_atomic(T *slot, Change change) 
     __atomic_store_n(&harness_atomic_depth, 1, __ATOMIC_SEQ_CST);
     T old = *(volatile T *)slot;
     *(volatile T *)slot = change(old);
+    harness_note_store(slot);
     __atomic_store_n(&harness_atomic_depth, 0, __ATOMIC_SEQ_CST);
     return old;
 }

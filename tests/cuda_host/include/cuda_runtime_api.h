@@ -104,6 +104,8 @@ cudaError_t harness_library_call(cudaStream_t stream, harness_body body, const v
 cudaError_t harness_kernel_attributes(cudaFuncAttributes *attributes, const void *kernel);
 cudaError_t harness_return(cudaError_t error);
 bool harness_is_device_memory(const void *start, size_t bytes);
+/* For atomics, since the compiler checks only the load of an address that is then stored to. */
+void harness_note_store(const void *address);
 void harness_poison(void *memory, size_t bytes);
 
 void *harness_open_library(const char *name);
