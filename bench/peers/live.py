@@ -1,4 +1,4 @@
-"""Latency and memory of live runs: live.py [CASE]. It needs tests/ros/requirements.txt and scripts/isolated."""
+"""Latency and memory of live runs: live.py [CASE]. Needs tests/ros/requirements.txt and scripts/isolated."""
 
 import json
 import os
@@ -33,18 +33,32 @@ def rough_start(case: Path) -> str:
 
 def library_times(case: Path, prior: Path) -> Array:
     """Of the pose alone, with frames back to back, and so with warm caches."""
-    run_command("run", prior, case / "drive", "--initial-pose", rough_start(case), "--no-labels", "-o", prior.parent / "out")
+    run_command(
+        "run",
+        prior,
+        case / "drive",
+        "--initial-pose",
+        rough_start(case),
+        "--no-labels",
+        "-o",
+        prior.parent / "out",
+    )
     lines = (prior.parent / "out/frames.jsonl").read_text().splitlines()
     return np.array([json.loads(line)["timings_ms"]["total"] for line in lines[1:]])
 
 
 def node_times(case: Path, prior: Path, labels: bool) -> Array:
-    """For each tracked cloud: the library's time, arrival to pose, and the client's sending to its hearing."""
+    """For each tracked cloud: the library's time, arrival to pose, and the client's sending to hearing."""
     run_command("convert", case / "drive", scans := prior.parent / f"scans-{labels}", "--format", "bin")
     files, times = sorted(scans.glob("*.bin")), np.loadtxt(scans / "times.txt")
-    clouds = [cloud_message(np.fromfile(path, RECORD), 1000 + at, "base_link") for path, at in zip(files, times, strict=True)]
+    clouds = [
+        cloud_message(np.fromfile(path, RECORD), 1000 + at, "base_link")
+        for path, at in zip(files, times, strict=True)
+    ]
     rows = []
-    with node_client(COMMAND + "-ros", prior, "--ros-args", "-p", f"initial_pose:=[{rough_start(case)}]") as client:
+    with node_client(
+        COMMAND + "-ros", prior, "--ros-args", "-p", f"initial_pose:=[{rough_start(case)}]"
+    ) as client:
         points = client.publisher(PointCloud2, "points", 5)
         if labels:
             client.listen(PointCloud2, "labelled_points", 1, raw=True)
@@ -53,7 +67,13 @@ def node_times(case: Path, prior: Path, labels: bool) -> Array:
             sent = time.monotonic()
             diagnosis = client.answer(points, clouds[n % len(clouds)])
             if n % len(clouds) and diagnosis["status"] == "ok":  # the first of each pass is a search
-                rows.append([float(diagnosis["pose_ms"]), float(diagnosis["latency_ms"]), 1e3 * (client.heard_at["pose"] - sent)])
+                rows.append(
+                    [
+                        float(diagnosis["pose_ms"]),
+                        float(diagnosis["latency_ms"]),
+                        1e3 * (client.heard_at["pose"] - sent),
+                    ]
+                )
             client.heard["labelled_points"].clear()
             time.sleep(max(0, sent + PERIOD - time.monotonic()))
     return np.array(rows)
@@ -65,25 +85,60 @@ def measure_node(case: Path, work: Path) -> None:
     for labels in False, True:
         back_to_back = float(np.median(library_times(case, prior)))
         own, latency, round_trip = node_times(case, prior, labels).T
-        figures = back_to_back, np.median(own), *np.percentile(latency, [50, 99]), np.median(latency / own), np.median(round_trip)
+        figures = (
+            back_to_back,
+            np.median(own),
+            *np.percentile(latency, [50, 99]),
+            np.median(latency / own),
+            np.median(round_trip),
+        )
         rows.append(["pose and labels" if labels else "pose", len(own), *map(float, figures)])
-    print_table(["subscribed", "clouds", "library back to back, ms", "library in the node", "arrival to pose, median", "99th percentile", "over the library's", "client to client"], rows)
+    print_table(
+        [
+            "subscribed",
+            "clouds",
+            "library back to back, ms",
+            "library in the node",
+            "arrival to pose, median",
+            "99th percentile",
+            "over the library's",
+            "client to client",
+        ],
+        rows,
+    )
 
 
 def process_figures(pid: int) -> tuple[float, float]:
     """Resident megabytes, and seconds of CPU time."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6, (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6, (
+        int(fields[11]) + int(fields[12])
+    ) / os.sysconf("SC_CLK_TCK")
 
 
 def measure_port(work: Path) -> None:
-    """Drives a street forth and back for an hour's worth of frames: at the sensor's pace, then as fast as they are answered."""
+    """Drives forth and back for an hour of frames: at the sensor's pace, then as fast as answers come."""
     case = simulate(work / "port", "--sensor", "vlp-16", "--distort")
     run_command("map", "build", case / "map.pcd", "-o", case / "map.plmap")
     turns = np.fromfile(case / "drive.pcap", "u1", offset=24).reshape(100, 75, -1)[:, :, 58:]
-    words = ["run", case / "map.plmap", f"udp://127.0.0.1:{PORT}", "--no-labels", "-o", case / "out", "--json"]
+    words = [
+        "run",
+        case / "map.plmap",
+        f"udp://127.0.0.1:{PORT}",
+        "--no-labels",
+        "-o",
+        case / "out",
+        "--json",
+    ]
     rows: list[list[object]] = []
-    with subprocess.Popen([COMMAND, *map(str, words), "--initial-pose", rough_start(case)], stdout=subprocess.PIPE, text=True) as engine, socket.socket(type=socket.SOCK_DGRAM) as sender:
+    with (
+        subprocess.Popen(
+            [COMMAND, *map(str, words), "--initial-pose", rough_start(case)],
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as engine,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
         assert engine.stdout
         time.sleep(1)
         start, busy, verified = time.monotonic(), 0.0, 0
@@ -108,6 +163,8 @@ def measure_port(work: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        measure_node(Path(sys.argv[1]) if len(sys.argv) > 1 else simulate(Path(scratch) / "city"), Path(scratch))
+        measure_node(
+            Path(sys.argv[1]) if len(sys.argv) > 1 else simulate(Path(scratch) / "city"), Path(scratch)
+        )
         if len(sys.argv) == 1:
             measure_port(Path(scratch))

@@ -65,14 +65,20 @@ def main(work: Path) -> None:
 
     def track(drive: Path, fixes: Path, *flags: str) -> None:
         out = tempfile.mkdtemp(dir=work)
-        run_command("run", prior, drive, "--gps", fixes, "-o", out, "--no-report", "--threads", THREADS, *flags)
+        run_command(
+            "run", prior, drive, "--gps", fixes, "-o", out, "--no-report", "--threads", THREADS, *flags
+        )
 
     commands: dict[str, Callable[[Path, Path], object]] = {
         "A tracked frame with changes": track,
         "The pose alone": lambda drive, fixes: track(drive, fixes, "--no-labels"),
-        "A cold localization": lambda drive, fixes: run_command("localize", prior, drive, "--guesses", fixes, "--json", "--threads", THREADS),
+        "A cold localization": lambda drive, fixes: run_command(
+            "localize", prior, drive, "--guesses", fixes, "--json", "--threads", THREADS
+        ),
     }
-    jobs: list[Callable[[], object]] = [partial(command, *drive) for command in commands.values() for drive in drives]
+    jobs: list[Callable[[], object]] = [
+        partial(command, *drive) for command in commands.values() for drive in drives
+    ]
     *ours, theirs = time_in_turns([*jobs, peer(read_points(case / "map.pcd"), scans, truth)], ROUNDS)
     seconds = {name: (ours[2 * n] - ours[2 * n + 1]) / (len(scans) - 1) for n, name in enumerate(commands)}
     seconds["small_gicp"] = theirs / len(scans)

@@ -57,16 +57,17 @@ static inline int ground_index(int tiles, vec3 at) {
 }
 
 /* `scan_image_pixel`, with the lookups apart from the arithmetic. */
-static void locate_points(scan_image_job job, const float *ground, int first, float *ranges) {
+static void locate_points(scan_image_job job, const float *ground, int first, omp_lock_t *image_lock) {
     int count = min_int(CPU_CHUNK, job.scan.count - first);
     int indices[CPU_CHUNK] = {0};
+    float ranges[CPU_CHUNK];
     float heights[CPU_CHUNK];
     float grounds[CPU_CHUNK];
     VECTORIZE
     for (int n = 0; n < count; n++) {
         vec3 p = scan_point(&job.scan, first + n);
         vec3 at = motion_apply(&job.T_window_sensor, p);
-        ranges[first + n] = vec3_length(p);
+        ranges[n] = vec3_length(p);
         heights[n] = at.z;
         indices[n] = ground_index(job.window.side, at);
     }
@@ -74,8 +75,7 @@ static void locate_points(scan_image_job job, const float *ground, int first, fl
     int wanted[CPU_CHUNK];
     VECTORIZE
     for (int n = 0; n < count; n++) {
-        wanted[n] =
-            scan_image_wants(&job, job.scan.kind[first + n], heights[n] - grounds[n], ranges[first + n]);
+        wanted[n] = scan_image_wants(&job, job.scan.kind[first + n], heights[n] - grounds[n], ranges[n]);
         job.pixel_of_point[first + n] = -1;
     }
     int listed = 0;
@@ -103,32 +103,36 @@ static void locate_points(scan_image_job job, const float *ground, int first, fl
         columns[n] = grid_pixel(job.lattice.grid, columns[n], bins[n]);
     for (int n = 0; n < listed; n++)
         job.pixel_of_point[indices[n]] = columns[n];
+    /* Threads take turns at the image, which is cheaper than an atomic for each point. */
+    omp_set_lock(image_lock);
+    for (int n = 0; n < listed; n++)
+        if (columns[n] >= 0) {
+            uint64_t ours = scan_pixel_make(ranges[indices[n] - first], indices[n]);
+            job.pixels[columns[n]] = ours < job.pixels[columns[n]] ? ours : job.pixels[columns[n]];
+        }
+    omp_unset_lock(image_lock);
 }
 
 void CPU_NAME(scan_image)(device *dev, const scan_image_job *job) {
     int tiles = job->window.side * job->window.side;
-    float *ranges = DEVICE_SCRATCH(dev, 6, float, job->scan.count);
+    const pixel_grid grid = job->lattice.grid;
     float *ground = DEVICE_SCRATCH(dev, 7, float, tiles *RASTER_CELLS + 1);
     if (dev->fault)
         return;
     ground[tiles * RASTER_CELLS] = -FAR_AWAY;
+    omp_lock_t image_lock;
+    omp_init_lock(&image_lock);
 #pragma omp parallel num_threads(dev->threads)
     {
+#pragma omp for schedule(static) nowait
+        for (int y = 0; y < grid.height; y++)
+            memset(&job->pixels[y * grid.width], 0xFF, sizeof *job->pixels * (size_t)grid.width);
 #pragma omp for schedule(static)
         for (int t = 0; t < tiles; t++)
             unpack_ground(job->window.tiles[t], ground + t * RASTER_CELLS);
 #pragma omp for schedule(dynamic, 8) nowait
         for (int first = 0; first < job->scan.count; first += CPU_CHUNK)
-            locate_points(*job, ground, first, ranges);
+            locate_points(*job, ground, first, &image_lock);
     }
-    uint64_t *pixels = job->pixels;
-    const int *pixel_of_point = job->pixel_of_point;
-    memset(pixels, 0xFF, sizeof *pixels * (size_t)grid_pixels(job->lattice.grid));
-    for (int i = 0, count = job->scan.count; i < count; i++) {
-        int pixel = pixel_of_point[i];
-        if (pixel >= 0) {
-            uint64_t ours = scan_pixel_make(ranges[i], i);
-            pixels[pixel] = ours < pixels[pixel] ? ours : pixels[pixel];
-        }
-    }
+    omp_destroy_lock(&image_lock);
 }

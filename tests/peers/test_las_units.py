@@ -98,7 +98,7 @@ def test_damaged_laz_is_read_or_refused(plumbline, survives_damage, tmp_path):
 
 
 def rechunk(path, point_format, lengths):
-    """Writes a LAZ whose chunks have these counts of points, as COPC's do, and gives where its points begin."""
+    """Writes a LAZ whose chunks have these counts of points, as COPC's do, and gives the points' offset."""
     whole = write(path, point_format, count=sum(lengths)).read_bytes()
     points = laspy.read(path).points.array
     start = struct.unpack_from("<I", whole, 96)[0]

@@ -21,7 +21,20 @@ def free_port():
 
 def simulate(factory, sensor, frames, density):
     folder = factory.mktemp(sensor)
-    run("simulate", "-o", folder, "--seed", 4, "--frames", frames, "--density", density, "--sensor", sensor, "--distort")
+    run(
+        "simulate",
+        "-o",
+        folder,
+        "--seed",
+        4,
+        "--frames",
+        frames,
+        "--density",
+        density,
+        "--sensor",
+        sensor,
+        "--distort",
+    )
     return folder
 
 
@@ -41,7 +54,12 @@ def payloads(capture):
 @contextmanager
 def listening(*words):
     command = [os.environ.get("PLUMBLINE", ROOT / "build/plumbline"), *map(str, words), "--backend", "cpu"]
-    with subprocess.Popen(["timeout", "--foreground", "120", *command], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as engine:
+    with subprocess.Popen(
+        ["timeout", "--foreground", "120", *command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as engine:
         try:
             assert "listening on" in engine.stderr.readline()
             yield engine
@@ -75,9 +93,21 @@ def stop(engine, number=signal.SIGINT):
 @pytest.mark.parametrize("command", ["run", "detect", "odometry"])
 def test_a_port_gives_the_captures_answers_one_by_one(street, tmp_path, command):
     port = free_port()
-    words = [command] if command == "odometry" else [command, street / "map.plmap", "--initial-pose", street / "start.txt"]
+    words = (
+        [command]
+        if command == "odometry"
+        else [command, street / "map.plmap", "--initial-pose", street / "start.txt"]
+    )
     run(*words, street / "drive.pcap", "-o", tmp_path / "file")
-    live = [*words, f"udp://127.0.0.1:{port}", "-o", tmp_path / "live", "--json", "--record", tmp_path / "kept.pcap"]
+    live = [
+        *words,
+        f"udp://127.0.0.1:{port}",
+        "-o",
+        tmp_path / "live",
+        "--json",
+        "--record",
+        tmp_path / "kept.pcap",
+    ]
     with listening(*live) as engine:
         answers = replay(engine, street, port)
         summary, _ = stop(engine, signal.SIGTERM if command == "run" else signal.SIGINT)
@@ -91,8 +121,12 @@ def test_a_port_gives_the_captures_answers_one_by_one(street, tmp_path, command)
 
 def test_a_live_survey_makes_the_captures_map(street, tmp_path):
     port = free_port()
-    wanted = json.loads(run("map", "survey", street / "drive.pcap", "-o", tmp_path / "a.plmap", "--json").stdout)
-    with listening("map", "survey", f"udp://127.0.0.1:{port}", "-o", tmp_path / "b.plmap", "--json") as engine:
+    wanted = json.loads(
+        run("map", "survey", street / "drive.pcap", "-o", tmp_path / "a.plmap", "--json").stdout
+    )
+    with listening(
+        "map", "survey", f"udp://127.0.0.1:{port}", "-o", tmp_path / "b.plmap", "--json"
+    ) as engine:
         assert replay(engine, street, port)[-1]["status"] == "ok"
         summary, errors = stop(engine)
     assert summary["scans"] == 8 and summary["points"] == pytest.approx(wanted["points"], rel=0.01)
@@ -122,14 +156,33 @@ def test_a_run_with_no_frames_leaves_earlier_files(tmp_path):
     for name in "poses.txt", "kept.pcap":
         (tmp_path / name).write_text("earlier")
     address = f"udp://127.0.0.1:{free_port()}"
-    with listening("odometry", address, "-o", tmp_path, "--json", "--record", tmp_path / "kept.pcap") as engine:
+    with listening(
+        "odometry", address, "-o", tmp_path, "--json", "--record", tmp_path / "kept.pcap"
+    ) as engine:
         assert "is in use" in run("odometry", address, "-o", tmp_path, status=1).stderr
         assert "no frame has come" in engine.stderr.readline()
         assert stop(engine)[0] == {"frames": 0}
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"poses.txt": "earlier", "kept.pcap": "earlier"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "poses.txt": "earlier",
+        "kept.pcap": "earlier",
+    }
 
 
-@pytest.mark.parametrize("rest", ["", "127.0.0.1", "127.0.0.1:", "127.0.0.1:0", "127.0.0.1:65536", "localhost:2368", "127.0.0.1:23x", "127.0.0.1:1,", "127.0.0.1:1,2,3,4,5", ":2368"])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "",
+        "127.0.0.1",
+        "127.0.0.1:",
+        "127.0.0.1:0",
+        "127.0.0.1:65536",
+        "localhost:2368",
+        "127.0.0.1:23x",
+        "127.0.0.1:1,",
+        "127.0.0.1:1,2,3,4,5",
+        ":2368",
+    ],
+)
 def test_a_wrong_address_is_refused(tmp_path, rest):
     assert "is not an IPv4 address" in run("odometry", f"udp://{rest}", "-o", tmp_path, status=1).stderr
 
@@ -140,4 +193,7 @@ def test_what_needs_a_recording_is_refused(street, tmp_path):
     assert "only its own readings" in run(*live, "--gps", street / "gps.txt", status=1).stderr
     assert "coordinate system" in run(*live, "--gps", live[2], status=1).stderr
     assert "take a live sensor" in run("info", live[2], status=1).stderr
-    assert "for a live sensor" in run("odometry", street / "drive.pcap", "-o", tmp_path, "--record", tmp_path / "a", status=1).stderr
+    assert (
+        "for a live sensor"
+        in run("odometry", street / "drive.pcap", "-o", tmp_path, "--record", tmp_path / "a", status=1).stderr
+    )

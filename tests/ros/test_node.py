@@ -1,4 +1,4 @@
-"""The real node against an rclpy client, on a simulated street with exact truth. Run through scripts/isolated."""
+"""The real node against an rclpy client, on a simulated street with exact truth. Needs scripts/isolated."""
 
 import os
 import subprocess
@@ -31,7 +31,10 @@ FRAMES, EPOCH = 8, 1000
 
 def pose_of(x, y, z, roll=0, pitch=0, yaw=0):
     pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = Rotation.from_euler("xyz", [roll, pitch, yaw], degrees=True).as_matrix(), (x, y, z)
+    pose[:3, :3], pose[:3, 3] = (
+        Rotation.from_euler("xyz", [roll, pitch, yaw], degrees=True).as_matrix(),
+        (x, y, z),
+    )
     return pose
 
 
@@ -53,17 +56,34 @@ def tf_bytes(seconds, *links):
         return STORE.types[name.replace("/", "/msg/")](*fields)
 
     def transform(parent, child, pose):
-        header = make("std_msgs/Header", make("builtin_interfaces/Time", int(seconds), round(seconds % 1 * 1e9)), parent)
+        header = make(
+            "std_msgs/Header", make("builtin_interfaces/Time", int(seconds), round(seconds % 1 * 1e9)), parent
+        )
         turn = make("geometry_msgs/Quaternion", *Rotation.from_matrix(pose[:3, :3]).as_quat())
-        return make("geometry_msgs/TransformStamped", header, child, make("geometry_msgs/Transform", make("geometry_msgs/Vector3", *pose[:3, 3]), turn))
+        return make(
+            "geometry_msgs/TransformStamped",
+            header,
+            child,
+            make("geometry_msgs/Transform", make("geometry_msgs/Vector3", *pose[:3, 3]), turn),
+        )
 
-    return bytes(STORE.serialize_cdr(make("tf2_msgs/TFMessage", [transform(*link) for link in links]), "tf2_msgs/msg/TFMessage"))
+    return bytes(
+        STORE.serialize_cdr(
+            make("tf2_msgs/TFMessage", [transform(*link) for link in links]), "tf2_msgs/msg/TFMessage"
+        )
+    )
 
 
 def transforms(client, topic="/tf"):
     """The last that the node has sent, by child."""
-    links = [STORE.deserialize_cdr(raw, "tf2_msgs/msg/TFMessage").transforms[0] for raw in client.heard[topic]]
-    return {link.child_frame_id: matrix_of(link.transform.translation, link.transform.rotation) for link in links if link.header.frame_id == "map"}
+    links = [
+        STORE.deserialize_cdr(raw, "tf2_msgs/msg/TFMessage").transforms[0] for raw in client.heard[topic]
+    ]
+    return {
+        link.child_frame_id: matrix_of(link.transform.translation, link.transform.rotation)
+        for link in links
+        if link.header.frame_id == "map"
+    }
 
 
 def assert_near(pose, truth, metres=0.06):
@@ -89,7 +109,20 @@ def read_pcd(path):
 
 class Street:
     def __init__(self, folder, *flags):
-        command("simulate", "-o", folder, "--seed", 3, "--frames", FRAMES, "--density", 60, "--sensor", "vlp-16", *flags)
+        command(
+            "simulate",
+            "-o",
+            folder,
+            "--seed",
+            3,
+            "--frames",
+            FRAMES,
+            "--density",
+            60,
+            "--sensor",
+            "vlp-16",
+            *flags,
+        )
         self.folder, self.map = folder, folder / "map.plmap"
         command("map", "build", folder / "map.pcd", "-o", self.map)
         rows = np.loadtxt(folder / "truth/poses.txt").reshape(-1, 3, 4)
@@ -122,7 +155,9 @@ def test_a_click_starts_a_track_whose_poses_keep_their_clouds_stamps(street):
         client.listen(TF, "/tf", raw=True)
         points = client.publisher(PointCloud2, "points")
         x, y, yaw = street.click()
-        client.publisher(PoseWithCovarianceStamped, "initialpose").publish(fill(stamped(PoseWithCovarianceStamped(), 0, "map"), pose_of(x, y, 0, yaw=yaw)))
+        client.publisher(PoseWithCovarianceStamped, "initialpose").publish(
+            fill(stamped(PoseWithCovarianceStamped(), 0, "map"), pose_of(x, y, 0, yaw=yaw))
+        )
         client.settle()
         assert client.diagnosis()["status"] == "waiting" and "searching around" in client.log.read_text()
         for n in range(FRAMES):
@@ -138,7 +173,10 @@ def test_a_click_starts_a_track_whose_poses_keep_their_clouds_stamps(street):
 
 def test_it_finds_itself_vouches_for_no_noise_and_follows_a_bag_that_starts_over(street):
     with node_client(NODE, street.map, "--ros-args", "-p", "use_sim_time:=true") as client:
-        points, clock = client.publisher(PointCloud2, "points", qos_profile_sensor_data), client.publisher(Clock, "/clock", qos_profile_sensor_data)
+        points, clock = (
+            client.publisher(PointCloud2, "points", qos_profile_sensor_data),
+            client.publisher(Clock, "/clock", qos_profile_sensor_data),
+        )
         client.settle()
         clock.publish(Clock(clock=street.cloud(0).header.stamp))
         for _ in range(2):
@@ -161,9 +199,15 @@ def test_mounts_come_from_tf_static_and_odometry_is_corrected(street, source):
     footprint, drift = pose_of(0, 0, 0.3), pose_of(40, -7, 0, yaw=70)
     with node_client(NODE, *street.start()) as client:
         client.listen(TF, "/tf", raw=True)
-        points, odom, moving = client.publisher(PointCloud2, "points"), client.publisher(Odometry, "odom"), client.publisher(TF, "/tf")
+        points, odom, moving = (
+            client.publisher(PointCloud2, "points"),
+            client.publisher(Odometry, "odom"),
+            client.publisher(TF, "/tf"),
+        )
         assert "does not fix their frame 'lidar'" in client.answer(points, street.cloud(0, "lidar"))["reason"]
-        client.publisher(TF, "/tf_static", LATCHED).publish(tf_bytes(0, ("base_link", "/lidar", upright @ turn), ("base_footprint", "base_link", footprint)))
+        client.publisher(TF, "/tf_static", LATCHED).publish(
+            tf_bytes(0, ("base_link", "/lidar", upright @ turn), ("base_footprint", "base_link", footprint))
+        )
         client.settle()
         for n in range(FRAMES):
             base = street.truth[n] @ np.linalg.inv(upright)
@@ -171,7 +215,9 @@ def test_mounts_come_from_tf_static_and_odometry_is_corrected(street, source):
             if source == "tf":
                 moving.publish(tf_bytes(EPOCH + n / 10, ("odom", "base_footprint", wheels)))
             else:
-                odom.publish(fill(stamped(Odometry(child_frame_id="base_footprint"), EPOCH + n / 10, "odom"), wheels))
+                odom.publish(
+                    fill(stamped(Odometry(child_frame_id="base_footprint"), EPOCH + n / 10, "odom"), wheels)
+                )
             if not n:
                 client.settle()
             assert client.answer(points, street.cloud(n, "lidar", turn))["status"] == "ok"
@@ -182,7 +228,15 @@ def test_mounts_come_from_tf_static_and_odometry_is_corrected(street, source):
 
 
 def test_labels_are_the_commands_and_the_map_waits_for_late_subscribers(street, tmp_path):
-    command("run", street.map, street.folder / "drive", "--initial-pose", "{},{},{}".format(*street.click()), "-o", tmp_path)
+    command(
+        "run",
+        street.map,
+        street.folder / "drive",
+        "--initial-pose",
+        "{},{},{}".format(*street.click()),
+        "-o",
+        tmp_path,
+    )
     with node_client(NODE, *street.start(), "-p", "map_points:=5000") as client:
         points = client.publisher(PointCloud2, "points")
         client.listen(PointCloud2, "labelled_points")
@@ -191,7 +245,10 @@ def test_labels_are_the_commands_and_the_map_waits_for_late_subscribers(street, 
         client.answer(points, street.cloud(0))
         client.listen(PointCloud2, "map_points", LATCHED)
         client.until(lambda: all(client.heard[f"{kind}_points"] for kind in ("labelled", "changed", "map")))
-    labelled, changed, prior = (np.frombuffer(client.heard[f"{kind}_points"][0].data, LABELLED) for kind in ("labelled", "changed", "map"))
+    labelled, changed, prior = (
+        np.frombuffer(client.heard[f"{kind}_points"][0].data, LABELLED)
+        for kind in ("labelled", "changed", "map")
+    )
     np.testing.assert_array_equal(labelled["xyz"], street.points(0))
     assert np.mean(labelled["label"] == np.fromfile(tmp_path / "labels/000000.label", "u4")) > 0.995
     assert len(changed) > 100 and changed.tobytes() == labelled[labelled["label"] == 251].tobytes()
@@ -230,7 +287,10 @@ def test_a_fix_starts_the_track_in_a_map_far_from_its_origin(street, tmp_path):
         client.listen(TF, "/tf_static", LATCHED, raw=True)
         points, fixes = client.publisher(PointCloud2, "points"), client.publisher(NavSatFix, "fix")
         statuses = []
-        for n, off in (3, 300), (0, 0):  # a wrong fix is believed, and finds nothing; then the bag starts over
+        for n, off in (
+            (3, 300),
+            (0, 0),
+        ):  # a wrong fix is believed, and finds nothing; then the bag starts over
             fix = NavSatFix(latitude=(y + off) / 110574.3, longitude=20 + x / 111319.5)
             fix.status.status = 0
             fixes.publish(stamped(fix, EPOCH + n / 10, "gps"))
@@ -251,14 +311,30 @@ def test_a_burst_drops_old_clouds_and_bad_ones_are_reported(street):
         clouds = [street.cloud(n) for n in range(FRAMES)]
         for cloud in clouds:
             points.publish(cloud)
-        client.until(lambda: int(client.diagnosis()["clouds"]) + int(client.diagnosis()["dropped_clouds"]) == FRAMES + 1)
-        client.until(lambda: client.heard["pose"] and seconds_of(client.heard["pose"][-1]) == seconds_of(clouds[-1]))
+        client.until(
+            lambda: (
+                int(client.diagnosis()["clouds"]) + int(client.diagnosis()["dropped_clouds"]) == FRAMES + 1
+            )
+        )
+        client.until(
+            lambda: client.heard["pose"] and seconds_of(client.heard["pose"][-1]) == seconds_of(clouds[-1])
+        )
         assert_near(last_pose(client), street.truth[-1])
 
 
-@pytest.mark.parametrize(("words", "status", "cause"), [([], 2, "Usage"), (["none.plmap"], 1, "none.plmap"), (["a", "--ros-args", "-p", "search_xy:=900"], 2, "search_xy takes a number"), (["a", "--ros-args", "-p", "initial_pose:=[1,2]"], 2, "[x, y, yaw]")])
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        ([], 2, "Usage"),
+        (["none.plmap"], 1, "none.plmap"),
+        (["a", "--ros-args", "-p", "search_xy:=900"], 2, "search_xy takes a number"),
+        (["a", "--ros-args", "-p", "initial_pose:=[1,2]"], 2, "[x, y, yaw]"),
+    ],
+)
 def test_a_wrong_call_names_its_cause(words, status, cause):
-    done = subprocess.run([NODE, *words, "--ros-args", "--disable-external-lib-logs"], capture_output=True, text=True)
+    done = subprocess.run(
+        [NODE, *words, "--ros-args", "--disable-external-lib-logs"], capture_output=True, text=True
+    )
     assert done.returncode == status and cause in done.stderr, done.stderr
 
 
@@ -266,14 +342,32 @@ def test_colcon_installs_a_node_that_takes_the_shipped_parameters_and_view(stree
     (tmp_path / "src").mkdir()
     (tmp_path / "src/plumbline").symlink_to(ROOT)
     prefix = sys.prefix
-    reused = ["--cmake-args", f"-DPLUMBLINE_BUILD={os.path.relpath(BUILD, ROOT)}", f"-DPLUMBLINE_MAKE_ARGS={os.environ.get('PLUMBLINE_MAKE_ARGS', 'CUDA=')}"]
-    subprocess.run([f"{prefix}/bin/colcon", "build", *reused], cwd=tmp_path, check=True, env={**os.environ, "CMAKE_PREFIX_PATH": prefix})
+    reused = [
+        "--cmake-args",
+        f"-DPLUMBLINE_BUILD={os.path.relpath(BUILD, ROOT)}",
+        f"-DPLUMBLINE_MAKE_ARGS={os.environ.get('PLUMBLINE_MAKE_ARGS', 'CUDA=')}",
+    ]
+    subprocess.run(
+        [f"{prefix}/bin/colcon", "build", *reused],
+        cwd=tmp_path,
+        check=True,
+        env={**os.environ, "CMAKE_PREFIX_PATH": prefix},
+    )
     home = tmp_path / "install/plumbline"
     assert (home / "share/ament_index/resource_index/packages/plumbline").exists()
     launched = xml.parse(home / "share/plumbline/launch/plumbline.launch.xml").find("node")
-    view = yaml.safe_load((home / "share/plumbline/config/plumbline.rviz").read_text())["Visualization Manager"]
+    view = yaml.safe_load((home / "share/plumbline/config/plumbline.rviz").read_text())[
+        "Visualization Manager"
+    ]
     program = home / "lib" / launched.get("pkg") / launched.get("exec")
-    with node_client(program, "--ros-args", "--params-file", home / "share/plumbline/config/plumbline.yaml", "-p", f"map:={street.map}") as client:
+    with node_client(
+        program,
+        "--ros-args",
+        "--params-file",
+        home / "share/plumbline/config/plumbline.yaml",
+        "-p",
+        f"map:={street.map}",
+    ) as client:
         client.settle()
         assert all(client.node.count_publishers(display["Topic"]["Value"]) for display in view["Displays"])
         assert all(client.node.count_subscribers(remap.get("from")) for remap in launched.iter("remap"))

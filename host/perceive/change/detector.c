@@ -168,7 +168,8 @@ plb_status plb_change_detector_label(plb_change_detector *detector, plb_scan *sc
     double start = monotonic_milliseconds();
     detector->last_grid = (pixel_grid){0};
     detector->last.scan = NULL;
-    if (!ARRAY_RESIZE(&detector->labels, plb_scan_length(scan)))
+    bool needs_copy = context->backend != PLB_BACKEND_CPU; /* the CPU's buffer is the host's memory */
+    if (!ARRAY_RESIZE(&detector->labels, needs_copy ? plb_scan_length(scan) : 0))
         return FAIL_MEMORY(context);
 
     scan_level(scan, &pose.pose);
@@ -187,8 +188,8 @@ plb_status plb_change_detector_label(plb_change_detector *detector, plb_scan *sc
 
     detector->last_grid = job.scene.grid;
     plb_changes ours = {.size = sizeof ours,
-                        .labels = detector->labels.items,
-                        .count = detector->labels.count,
+                        .labels = needs_copy ? detector->labels.items : job.labels,
+                        .count = plb_scan_length(scan),
                         .image_width = job.scene.grid.width,
                         .image_height = job.scene.grid.height};
     count_labels(&ours);
