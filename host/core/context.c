@@ -145,11 +145,6 @@ void plb_context_destroy(plb_context *context) {
     free(context);
 }
 
-void plb_context_idle(plb_context *context) {
-    if (context && context->threads > 1)
-        omp_pause_resource(omp_pause_soft, omp_get_initial_device());
-}
-
 const char *plb_context_message(const plb_context *context) {
     return context ? context->message : "out of memory, or no context";
 }

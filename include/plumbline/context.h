@@ -114,10 +114,6 @@ PLB_API void plb_context_options_init(plb_context_options *options, size_t size)
 PLB_API plb_status plb_context_create(const plb_context_options *options, plb_context **context);
 PLB_API void plb_context_destroy(plb_context *context);
 
-/* Call this before waiting for a sensor. It ends the calling thread's OpenMP workers, which would spin for
- * some milliseconds, and the next stage starts them again. */
-PLB_API void plb_context_idle(plb_context *context);
-
 /* The cause of the last failure. The context owns it, until its next call. Accepts NULL. */
 PLB_API const char *plb_context_message(const plb_context *context);
 

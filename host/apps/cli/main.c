@@ -1,6 +1,7 @@
 #include <string.h>
 
 #include "host/apps/cli/session.h"
+#include "host/apps/wait_policy.h"
 
 static const struct {
     const char *name, *verb; /* a command may have two words */
@@ -54,6 +55,9 @@ int main(int argc, char **argv) {
         printf("plumbline %s\n", plb_version());
         return EXIT_DONE;
     }
+    for (int n = 1; n < argc; n++)
+        if (plb_is_live(argv[n]))
+            restart_with_sleeping_threads(argv);
     for (int n = 0; argc > 1 && n < COMMAND_COUNT; n++) {
         int used = commands[n].verb ? 3 : 2;
         if (argc >= used && strcmp(argv[1], commands[n].name) == 0 &&

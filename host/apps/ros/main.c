@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "host/apps/ros/node.h"
+#include "host/apps/wait_policy.h"
 
 #define DIAGNOSTICS_PERIOD 1.0 /* seconds, while no clouds come */
 
@@ -156,6 +157,7 @@ int main(int argc, char **argv) {
         fputs(usage, stdout);
         return EXIT_SUCCESS;
     }
+    restart_with_sleeping_threads(argv);
     struct sigaction handler = {.sa_handler = note_interruption, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &handler, NULL);
     sigaction(SIGTERM, &handler, NULL);

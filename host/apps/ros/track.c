@@ -136,5 +136,4 @@ void on_points(ros_node *own, double arrival) {
     if (publish_labels(own, &header) != PLB_OK)
         warn(own, WARNING_CLOUD, "labelling: %s", plb_context_message(own->context));
     publish_diagnostics(own);
-    plb_context_idle(own->context);
 }

@@ -282,12 +282,8 @@ plb_status plb_live_next(plb_live *live, double seconds, plb_cloud *cloud, plb_f
     REQUIRE(live->context, is_null_or_sized(frame) && seconds >= 0);
     scan_recording *recording = &live->assembler.recording;
     pthread_mutex_lock(&live->lock);
-    if (seconds > 0 && !live->waiting_count) {
-        pthread_mutex_unlock(&live->lock);
-        plb_context_idle(live->context);
-        pthread_mutex_lock(&live->lock);
+    if (seconds > 0 && !live->waiting_count)
         wait_for_frame(live, fmin(seconds, LONGEST_WAIT));
-    }
     if ((*has_frame = live->waiting_count > 0))
         hand_over(live, cloud, frame);
     snprintf(live->description, sizeof live->description, "%s", recording->description);
