@@ -117,8 +117,8 @@ def process_figures(pid: int) -> tuple[float, float]:
 
 
 def measure_port(work: Path) -> None:
-    """Repeats a street for an hour of frames: at the sensor's pace, then as fast as answers come."""
-    case = simulate(work / "port", "--sensor", "vlp-16", "--distort")
+    """Walks forth and back for an hour of frames: at the sensor's pace, then as fast as answers come."""
+    case = simulate(work / "port", "--sensor", "vlp-16", "--distort", "--carrier", "hand")
     run_command("map", "build", case / "map.pcd", "-o", case / "map.plmap")
     turns = np.fromfile(case / "drive.pcap", "u1", offset=24).reshape(100, 75, -1)[:, :, 58:]
     words = [
@@ -144,7 +144,7 @@ def measure_port(work: Path) -> None:
         start, busy, verified = time.monotonic(), 0.0, 0
         _, before = process_figures(engine.pid)
         for n in range(HOUR + 1):
-            for k, packet in enumerate(turns[n % len(turns)]):
+            for k, packet in enumerate(turns[min(n % 198, 198 - n % 198)]):
                 stamp = struct.pack("<I", round(1e6 * PERIOD * (n + k / 75)) % 3_600_000_000)
                 sender.sendto(packet[:1200].tobytes() + stamp + packet[1204:].tobytes(), ("127.0.0.1", PORT))
             if n:

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import dpkt
 import numpy as np
@@ -197,3 +198,13 @@ def test_what_needs_a_recording_is_refused(street, tmp_path):
         "for a live sensor"
         in run("odometry", street / "drive.pcap", "-o", tmp_path, "--record", tmp_path / "a", status=1).stderr
     )
+
+
+@pytest.mark.parametrize(("given", "expected"), [(None, "passive"), ("active", "active")])
+def test_a_live_runs_threads_sleep_unless_the_user_has_chosen(tmp_path, monkeypatch, given, expected):
+    monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
+    if given:
+        monkeypatch.setenv("OMP_WAIT_POLICY", given)
+    with listening("odometry", f"udp://127.0.0.1:{free_port()}", "-o", tmp_path) as engine:
+        child = Path(f"/proc/{engine.pid}/task/{engine.pid}/children").read_text().strip()
+        assert f"OMP_WAIT_POLICY={expected}" in Path(f"/proc/{child}/environ").read_text().split("\0")
