@@ -49,7 +49,8 @@ typedef struct {
 
 PORTABLE uint16_t cost_in_units(float energy) {
     const float most = 60;
-    return (uint16_t)floor_int(choose_float(energy < most, energy, most) * COST_UNIT + 0.5F);
+    float units = choose_float(energy < most, energy, most) * COST_UNIT + 0.5F;
+    return (uint16_t)(int)units; /* an energy is never negative here, so this rounds */
 }
 
 PORTABLE change_terms change_terms_make(float background, float foreground, float seasonal, int notes) {

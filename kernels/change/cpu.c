@@ -188,7 +188,7 @@ static void label_chunk(change_labels_job job, int first) {
         ranges[i - first] = vec3_length(scan_point(&job.scene.scan, i));
         judged[i - first] = is_to_be_checked(&job, i);
     }
-    int listed[CPU_CHUNK];
+    int listed[CPU_CHUNK] = {0};
     int count = 0;
 #pragma GCC unroll 8
     for (int i = first; i < end; i++) {

@@ -248,7 +248,7 @@ TEST(auto_tries_a_card_once_and_leaves_one_that_computes_wrongly) {
 LONG_TEST(the_selftests_report_has_versions_rows_and_timings) {
     ASSERT_EXIT(PLUMBLINE("selftest", "--backend", "cpu", "--quick", "--report", "card.md"), 0, "card.md");
     const char *report = read_whole(scratch_path("card.md"), NULL);
-    const char *const parts[] = {"plumbline " PLB_VERSION, "ok    conv_layer (half)", "Every stage agrees",
+    const char *const parts[] = {("plumbline " PLB_VERSION), "ok    conv_layer (half)", "Every stage agrees",
                                  "| half | ", "| cpu total | "};
     for (size_t n = 0; n < COUNT_OF(parts); n++)
         ASSERT_CONTAINS(report, parts[n]);

@@ -21,7 +21,7 @@ static void update_model(laz_symbol_model *model) {
     model->total += model->period;
     if (model->total > 1U << SYMBOL_SHIFT) {
         model->total = 0;
-        for (size_t n = 0; n < model->symbols; n++)
+        for (uint32_t n = 0; n < model->symbols; n++)
             model->total += model->counts[n] = (model->counts[n] + 1) / 2;
     }
     for (uint32_t n = 0, sum = 0; n < model->symbols; sum += model->counts[n++])

@@ -143,7 +143,7 @@ static void count_labels(plb_changes *changes) {
     uint32_t ground = 0;
     uint32_t seasonal = 0;
     uint32_t changed = 0;
-    for (size_t i = 0; i < changes->count; i++) {
+    for (size_t i = 0; changes->labels && i < changes->count; i++) {
         unchanged += changes->labels[i] == LABEL_UNCHANGED;
         ground += changes->labels[i] == LABEL_GROUND;
         seasonal += changes->labels[i] == LABEL_SEASONAL;
