@@ -10,7 +10,7 @@ enum {
 };
 
 static uint32_t share_of(uint32_t count, uint32_t total, unsigned shift) {
-    return 0x80000000U / total * count >> (31 - shift);
+    return total ? 0x80000000U / total * count >> (31 - shift) : 0;
 }
 
 static uint32_t longer_period(uint32_t period, uint32_t longest) {
