@@ -9,7 +9,9 @@
 #define SMALLEST_SCENE_SCALE 0.35F
 #define CLOSE_RIVAL_SHARE 0.75 /* of the inliers of the best */
 #define RIVAL_NUDGE 0.7        /* metres */
-#define POLISH_SCALE 0.15F     /* metres; ICP's first scale for a pose that fewer samples have placed */
+#define APPROACH_FROM 0.25F /* metres of uncertainty; from nearer, samples keep their first partners anyway \
+                             */
+#define POLISH_SCALE 0.15F  /* metres; ICP's first scale for a pose that fewer samples have placed */
 #define SAME_SCENE_SCALE 0.75F
 #define SAMPLE_SIGMA 0.1       /* metres; weighs a prior against the samples, whose errors are correlated */
 #define SEARCH_AGAIN_SMEAR 0.3 /* metres; with more, the votes were blurred and may have missed a place */
@@ -221,11 +223,12 @@ plb_status matcher_refine_from(scan_matcher *matcher, const match_target *target
     TRY(move_view(matcher, target, &start->pose, 0));
     hypothesis first = hypothesis_of_start(matcher, target, scan, start);
     device_upload(matcher->context->dev, matcher->batch->poses, &first, sizeof first);
-    if (start->uncertainty > POLISH_SCALE && !matcher->context->dev->fault)
+    bool is_far = start->uncertainty > APPROACH_FROM;
+    if (is_far && !matcher->context->dev->fault)
         refine(matcher, target, scan, 0, 1, (icp_effort){APPROACH_SAMPLES, start->uncertainty, 0.01F, 12},
                start->covariance);
     return conclude(matcher, target, scan, 0,
-                    polish_effort(target, min_float(start->uncertainty, POLISH_SCALE), false),
+                    polish_effort(target, is_far ? POLISH_SCALE : start->uncertainty, false),
                     start->covariance, match);
 }
 
