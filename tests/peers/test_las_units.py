@@ -132,6 +132,7 @@ def test_sizes_within_a_laz_are_checked_before_they_are_allocated(plumbline, tmp
         (start + 8 + 32 + 4, 0xF0000000, "layers do not add up"),
         (start + 8 + 32, 11, "does not hold the points"),
         (start + 8 + 32 + 4 + 4 * 11, 0xFFFFFFFF, "begin wrongly"),
+        (start - 4, 2, "record of how the points are compressed"),  # two extra bytes, in version 0
         (table + 4, 1 << 30, "1073741824 chunks"),
         (table + 4, 1, "counts 30 points, and its chunks hold 10"),
         (start, len(whole), "table of chunks is missing"),

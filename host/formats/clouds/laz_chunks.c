@@ -17,6 +17,16 @@ enum {
 
 #define VARIABLE_CHUNKS UINT32_MAX
 
+/* LASzip crashes when it gives up on an item that it has no decoder for. */
+static bool is_known_item(size_t type, size_t version) {
+    /* The first and last version, by type: extra bytes, five unused, and then the point's parts twice over.
+     */
+    static const uint8_t versions[ITEM_EXTRA_BYTES + 1][2] = {{1, 2}, [6] = {1, 2}, {1, 2}, {1, 2}, {1, 1},
+                                                              {2, 4}, {2, 4},       {2, 4}, {3, 4}, {2, 4}};
+    return type <= ITEM_EXTRA_BYTES && version && version >= versions[type][0] &&
+           version <= versions[type][1];
+}
+
 laz_packing laz_read_packing(byte_reader record) {
     static const size_t layers_of_item[] = {9, 1, 2, 1};
     laz_packing packing = {.compressor = (unsigned)bytes_number(&record, 2)};
@@ -27,11 +37,11 @@ laz_packing laz_read_packing(byte_reader record) {
     for (size_t items = bytes_number(&record, 2); items && !record.failed; items--) {
         size_t type = bytes_number(&record, 2);
         size_t bytes = bytes_number(&record, 2);
-        bytes_take(&record, 2);
+        bool has_decoder = is_known_item(type, bytes_number(&record, 2));
         packing.point_bytes += bytes;
         if (type >= ITEM_POINT && type <= ITEM_EXTRA_BYTES)
             packing.layers += type == ITEM_EXTRA_BYTES ? bytes : layers_of_item[type - ITEM_POINT];
-        is_sound = is_sound && (type >= ITEM_POINT) == (packing.compressor == LAYERED);
+        is_sound = is_sound && has_decoder && (type >= ITEM_POINT) == (packing.compressor == LAYERED);
     }
     return is_sound && packing.layers <= packing.point_bytes && !record.failed && !record.left
                ? packing
