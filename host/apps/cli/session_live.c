@@ -1,9 +1,9 @@
 /* A drive that is a running sensor: waits for its frames, and says what goes amiss. */
 #include <math.h>
 #include <string.h>
-#include <time.h>
 
 #include "host/apps/cli/session.h"
+#include "host/apps/clock.h"
 
 #define LONGEST_WAIT 0.1    /* seconds, between looks for a signal */
 #define NOTABLE_SILENCE 2.0 /* seconds */
@@ -26,12 +26,6 @@ static size_t count_of(const plb_live_counts *counts, size_t fault) {
     size_t count;
     memcpy(&count, (const char *)counts + faults[fault].offset, sizeof count);
     return count;
-}
-
-static double seconds_on(clockid_t clock) {
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
 static bool check_own(session *s, const char *flag, const char *value) {

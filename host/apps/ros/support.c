@@ -2,8 +2,8 @@
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
-#include <time.h>
 
+#include "host/apps/clock.h"
 #include "host/apps/ros/node.h"
 
 #define WARNING_PERIOD 10.0 /* seconds */
@@ -15,12 +15,6 @@ double seconds_of(ros_time time) {
 ros_time time_of(double seconds) {
     seconds = fmin(seconds, INT32_MAX);
     return (ros_time){(int32_t)floor(seconds), (uint32_t)(1e9 * (seconds - floor(seconds)))};
-}
-
-static double seconds_on(clockid_t clock) {
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return seconds_of((ros_time){(int32_t)now.tv_sec, (uint32_t)now.tv_nsec});
 }
 
 double steady_seconds(void) {

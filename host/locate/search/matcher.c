@@ -9,10 +9,8 @@
 #define SMALLEST_SCENE_SCALE 0.35F
 #define CLOSE_RIVAL_SHARE 0.75 /* of the inliers of the best */
 #define RIVAL_NUDGE 0.7        /* metres */
-#define APPROACH_FROM                                                                                      \
-    0.25F                  /* metres of uncertainty; from nearer, samples keep their first partners anyway \
-                            */
-#define POLISH_SCALE 0.15F /* metres; ICP's first scale for a pose that fewer samples have placed */
+#define APPROACH_FROM 0.25F    /* metres of uncertainty; from nearer, samples keep their partners */
+#define POLISH_SCALE 0.15F     /* metres; ICP's first scale for a pose that fewer samples have placed */
 #define SAME_SCENE_SCALE 0.75F
 #define SAMPLE_SIGMA 0.1       /* metres; weighs a prior against the samples, whose errors are correlated */
 #define SEARCH_AGAIN_SMEAR 0.3 /* metres; with more, the votes were blurred and may have missed a place */
