@@ -97,6 +97,18 @@ def test_damaged_laz_is_read_or_refused(plumbline, survives_damage, tmp_path):
     survives_damage(path)
 
 
+def test_points_that_crash_laszip_are_refused(plumbline, tmp_path):
+    path = write(tmp_path / "a.laz", 1, count=20)
+    whole = path.read_bytes()
+    start = struct.unpack_from("<I", whole, 96)[0]
+    table = struct.unpack_from("<Q", whole, start)[0]
+    causes = ""
+    for first in range(start + 40, start + 52):  # from some of these on, the GPS times recurse without end
+        path.write_bytes(whole[:first] + b"\xff" * (table - first) + whole[table:])
+        causes += plumbline("info", path, status=1).stderr
+    assert "make LASzip crash" in causes
+
+
 def rechunk(path, point_format, lengths):
     """Writes a LAZ whose chunks have these counts of points, as COPC's do, and gives the points' offset."""
     whole = write(path, point_format, count=sum(lengths)).read_bytes()
