@@ -18,7 +18,8 @@ static void become_quiet(void) {
 
 bool child_stream_open(child_stream *stream, void (*produce)(const child_stream *, void *user), void *user) {
     int ends[2];
-    char *message = mmap(NULL, CHILD_MESSAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    char *message =
+        mmap(NULL, CHILD_MESSAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (message == MAP_FAILED)
         return false;
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {

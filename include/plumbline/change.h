@@ -21,6 +21,12 @@ typedef struct {
     int reserved;
     double max_range;   /* metres, at most 64; 0 gives 50, or the thesis's 35 with its method */
     const char *sensor; /* a name from plb_sensor_name; NULL takes the geometry from each scan */
+    /* The constants of the thesis's energy, for its method. Each is from 0.001 to 10, or 0 for its own. */
+    double logistic_height; /* L, 0.01; at most 1 */
+    double steepness;       /* k, 2 */
+    double range_sigma;     /* 1.4 m */
+    double pixel_sigma;     /* 2.5 */
+    double smoothness;      /* beta, 0.5 */
 } plb_change_detector_options;
 
 typedef struct {

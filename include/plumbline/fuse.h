@@ -18,6 +18,8 @@ typedef struct {
     plb_method
         method; /* the paper's runs ICP from the guess alone; the default first searches the uncertainty */
     int clips;  /* 1, the default, leaves out what the other sensor cannot have seen */
+    /* Standard deviations that clipping allows for, up to 10. 0 gives 4, or 2.5 with the paper's method. */
+    double clip_sigmas;
 } plb_fuser_options;
 
 PLB_API void plb_fuser_options_init(plb_fuser_options *options, size_t size);

@@ -35,6 +35,16 @@ typedef enum {
 
 #define PLB_REASON_BYTES 188
 
+/* What a paper's method gave by itself, before the verdict. Nothing vouches for it. The struct never grows.
+ */
+typedef struct {
+    int is_given;    /* 0 with the default methods */
+    int is_accepted; /* by the paper's own rule; 1 where it has none */
+    plb_pose pose;
+    double score; /* the thesis's votes, or Wang's inlier ratio */
+    double ms;    /* the part of total_ms that is not the verdict's */
+} plb_raw_pose;
+
 typedef struct {
     size_t size;
     plb_pose_status status;
@@ -49,6 +59,7 @@ typedef struct {
     plb_velocity velocity; /* at the sweep's middle, as far as it is known; otherwise zeros */
     plb_cause cause;
     char reason[PLB_REASON_BYTES]; /* in plain words, which may change; empty if the pose is ok */
+    plb_raw_pose raw;
 } plb_pose_answer;
 
 PLB_API void plb_pose_answer_init(plb_pose_answer *answer, size_t size);

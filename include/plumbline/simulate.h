@@ -72,6 +72,9 @@ typedef struct {
     int reserved;
     const plb_pose *pose; /* T_map_sensor of a sensor that stands elsewhere; NULL is the vehicle's */
     const plb_depth_correction *bias; /* ranges are off by what this would take out; may be NULL */
+    /* A bias that neither model has: ranges are short by this, times the root of the range and the tangent of
+     * the angle of incidence, and by up to half more or less with the surface's darkness. At most 0.02. */
+    double footprint_bias;
 } plb_sweep_options;
 
 PLB_API void plb_city_options_init(plb_city_options *options, size_t size);
@@ -97,6 +100,11 @@ PLB_API plb_status plb_city_gps(const plb_city *city, double time, plb_fix *fix)
  * instances. `options` may be NULL. */
 PLB_API plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, double time,
                                   plb_cloud *cloud);
+
+/* The returns off a board of 1.2 by 1.2 m that stands so far along the sensor's x, turned about z from facing
+ * it. The options give the lidar, the noise and the bias. */
+PLB_API plb_status plb_city_sweep_board(plb_city *city, const plb_sweep_options *options, double metres,
+                                        double degrees, plb_cloud *cloud);
 
 /* Every vehicle and person within 120 m: its box in the sensor's frame, and the label of its points. */
 PLB_API plb_status plb_city_visit_actors(const plb_city *city, double time,

@@ -29,6 +29,12 @@ enum {
 };
 
 typedef struct {
+    float steepness, range_sigma, pixel_sigma, smoothness;
+    float logistic_scale; /* -log(L) */
+    float gaussian_scale; /* log(2 pi range_sigma pixel_sigma) */
+} printed_energy;
+
+typedef struct {
     scan_view scan;
     map_window window;
     motion T_window_sensor;
@@ -40,6 +46,7 @@ typedef struct {
     const uint64_t *scan_pixels;
     const uint32_t *map_pixels;
     const uint32_t *vegetation;
+    printed_energy printed;
 } change_scene;
 
 typedef struct {
@@ -61,14 +68,10 @@ PORTABLE change_terms change_terms_make(float background, float foreground, floa
     return terms;
 }
 
-/* ---- The thesis's terms, with the constants and the 1 m midpoint of its authors' program ---- */
+/* ---- The thesis's terms, with the 1 m midpoint of its authors' program ---- */
 
 PORTABLE change_terms printed_terms(const change_scene *scene, float range, int x, int y) {
-    const float steepness = 2;
-    const float range_sigma = 1.4F;
-    const float pixel_sigma = 2.5F;
-    const float logistic_scale = 4.60517F; /* -log(L), L = 0.01 */
-    const float gaussian_scale = 3.09064F; /* log(2 pi range_sigma pixel_sigma) */
+    const printed_energy *constants = &scene->printed;
     float gap = 15;
     for (int dy = -1; dy <= 1; dy++)
         for (int dx = -1; dx <= 1; dx++) {
@@ -76,11 +79,12 @@ PORTABLE change_terms printed_terms(const change_scene *scene, float range, int 
             if (pixel >= 0)
                 gap = min_float(gap, fabsf(range - map_pixel_range(scene->map_pixels[pixel])));
         }
-    float odds = steepness * (gap - 1);
-    float background = logistic_scale + log1pf(expf(odds));
+    float odds = constants->steepness * (gap - 1);
+    float background = constants->logistic_scale + log1pf(expf(odds));
     uint32_t nearest = scene->vegetation[y * scene->grid.width + x];
-    float seasonal = gaussian_scale + square(range - vegetation_range(nearest)) / (2 * square(range_sigma)) +
-                     vegetation_pixels2(nearest) / (2 * square(pixel_sigma));
+    float seasonal = constants->gaussian_scale +
+                     square(range - vegetation_range(nearest)) / (2 * square(constants->range_sigma)) +
+                     vegetation_pixels2(nearest) / (2 * square(constants->pixel_sigma));
     return change_terms_make(background, background - odds, seasonal, 0);
 }
 
@@ -311,9 +315,9 @@ PORTABLE float depth_tolerance(float range) {
 }
 
 /* Smoothing fades out at depth edges. */
-PORTABLE uint16_t change_edge_weight(bool as_printed, float range, float other_range) {
+PORTABLE uint16_t change_edge_weight(const change_scene *scene, float range, float other_range) {
     float steps = fabsf(range - other_range) / depth_tolerance(min_float(range, other_range));
-    float weight = as_printed ? 0.5F : clamp_float(2 - steps, 0, 1);
+    float weight = scene->as_printed ? scene->printed.smoothness : clamp_float(2 - steps, 0, 1);
     return (uint16_t)(max_float(range, other_range) < FAR_AWAY ? (int)(weight * COST_UNIT) : 0);
 }
 
@@ -326,7 +330,7 @@ PORTABLE void change_store_weights(const change_energy_job *job, int x, int y) {
         int other = grid_neighbour(scene->grid, x, y, direction);
         float other_range = other < 0 ? FAR_AWAY : scan_pixel_range(scene->scan_pixels[other]);
         job->weights[direction * grid_pixels(scene->grid) + pixel] =
-            change_edge_weight(scene->as_printed, range, other_range);
+            change_edge_weight(scene, range, other_range);
     }
 }
 

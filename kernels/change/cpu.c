@@ -135,8 +135,7 @@ static void store_row_weights(change_energy_job job, int y) {
         uint16_t *weights = &job.weights[direction * grid_pixels(grid) + y * grid.width];
         VECTORIZE
         for (int x = 1; x < grid.width - 1; x++)
-            weights[x] = change_edge_weight(job.scene.as_printed, scan_pixel_range(own[x]),
-                                            scan_pixel_range(other[x]));
+            weights[x] = change_edge_weight(&job.scene, scan_pixel_range(own[x]), scan_pixel_range(other[x]));
     }
 }
 

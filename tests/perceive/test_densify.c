@@ -152,7 +152,7 @@ LONG_TEST(dense_depth_beats_the_baseline_and_keeps_what_was_measured) {
     ck_assert_int_gt(sky[0], 30 * sky[1]);
     series ours[DEPTH_MEASURES] = {0};
     series theirs[DEPTH_MEASURES] = {0};
-    ip_basic(&seen->measured, &truth[1]);
+    ip_basic(&seen->measured, NULL, &truth[1]);
     measure_image(&seen->dense, truth, NULL, ours);
     measure_image(&truth[1], truth, NULL, theirs);
     measure_clouds(&seen->dense, truth, &seen->measured, ours);

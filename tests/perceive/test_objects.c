@@ -202,7 +202,7 @@ static double f1_alone(const plb_map *map, const plb_pose *truth) {
     tally counts[2] = {{0}};
     true_objects_read(objects, plb_cloud_points(test_cloud()),
                       plb_cloud_classes(test_cloud(), PLB_CLASSES_LABEL));
-    true_objects_score(objects, found.objects, found.count, counts);
+    true_objects_score(objects, found.objects, found.count, MATCH_POINTS, counts);
     free(objects->points);
     plb_object_detector_destroy(detector);
     plb_change_detector_destroy(changes);

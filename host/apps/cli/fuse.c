@@ -54,8 +54,9 @@ int command_fuse(int count, char **words) {
         {"--sigma", "M,DEG", "its standard deviations; or six, for x,y,z,roll,pitch,yaw",
          .text = &call.sigmas, .is_required = true},
         {"-o", "FILE", "the fused cloud, as .pcd, .ply or .las, with a field 'sensor'", .text = &call.output},
-        {"--method", "default|paper", "'paper' runs ICP from the guess; a search then confirms its answer",
-         .choice = &s.method},
+        {"--method", "default|paper", "'paper' runs ICP from the guess, with no search", .choice = &s.method},
+        {"--clip-sigmas", "N", "standard deviations that clipping allows for (default 4, or 2.5 for 'paper')",
+         .number = &call.options.clip_sigmas, .least = 0.1, .most = 10},
         {"--no-clipping", NULL, "keep the points that only one sensor can have seen",
          .flag = &call.no_clipping},
         {0}};

@@ -137,6 +137,9 @@ typedef struct {
 
 bool session_place_scan(session *s, scan_placement *place);
 
+/* The same for a frame that the caller has read from the drive. */
+bool session_place_frame(session *s, const plb_frame *frame, const plb_cloud *cloud, scan_placement *place);
+
 /* How long the current scan lasts: as its points' times say, or else until its nearer neighbour. */
 double session_scan_seconds(const session *s);
 

@@ -9,7 +9,8 @@ bool session_create_scans(session *s) {
     options.min_range = s->min_range;
     options.finds_body = s->finds_body;
     for (int n = 0; n < 2; n++)
-        STEP(plb_scan_create(s->context, &options, &s->frames[n].scan));
+        if (!s->frames[n].scan)
+            STEP(plb_scan_create(s->context, &options, &s->frames[n].scan));
     return true;
 }
 

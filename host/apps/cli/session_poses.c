@@ -128,14 +128,13 @@ bool session_open_poses(session *s, const char *path) {
     return true;
 }
 
-bool session_place_scan(session *s, scan_placement *place) {
-    const plb_frame *frame = &s->current->frame;
+bool session_place_frame(session *s, const plb_frame *frame, const plb_cloud *cloud, scan_placement *place) {
     size_t n = frame->index;
     const size_t scans[3] = {n ? n - 1 : n, n, n + 1 < plb_drive_length(s->drive) ? n + 1 : n};
     plb_fix fixes[3] = {{.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}, {.size = sizeof(plb_fix)}};
     for (int k = 0; k < 3; k++)
         STEP(plb_pose_file_get(s->poses, scans[k], &fixes[k]));
-    *place = (scan_placement){fixes[1].has_heading && !s->current->error[0], fixes[1].pose};
+    *place = (scan_placement){fixes[1].has_heading, fixes[1].pose};
     if (!fixes[0].has_heading || !fixes[2].has_heading)
         return true;
     plb_velocity velocity =
@@ -143,8 +142,15 @@ bool session_place_scan(session *s, scan_placement *place) {
                              plb_drive_stamp(s->drive, scans[2]) - plb_drive_stamp(s->drive, scans[0]));
     if (plb_velocity_is_plausible(&velocity))
         place->velocity = velocity;
-    else if (plb_cloud_points(s->current->cloud)->times)
+    else if (plb_cloud_points(cloud)->times)
         session_warn(s, "the poses around scan %s jump, so it is not deskewed", frame->name);
     place->pose = plb_pose_advance(&place->pose, &place->velocity, frame->time - frame->stamp);
+    return true;
+}
+
+bool session_place_scan(session *s, scan_placement *place) {
+    if (!session_place_frame(s, &s->current->frame, s->current->cloud, place))
+        return false;
+    place->is_known = place->is_known && !s->current->error[0];
     return true;
 }

@@ -14,7 +14,7 @@ enum {
     FIRST_EXTENDED_FORMAT = 6,
     WITHHELD = 0x80, /* in the older formats' class, and as LASzip gives it for all */
     EXTENDED_WITHHELD = 4,
-    BATCH_BYTES = 1 << 16, /* no record is longer */
+    BATCH_BYTES = 1 << 16,      /* no record is longer */
     MOST_POINTS_PER_BYTE = 4096 /* far beyond what it reaches on equal points */
 };
 

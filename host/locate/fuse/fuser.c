@@ -1,18 +1,18 @@
 #include "plumbline/fuse.h"
 
 #include "host/core/pose_math.h"
-#include "host/locate/search/matcher.h"
+#include "host/locate/search/raw_pose.h"
 #include "host/locate/search/upright.h"
 #include "kernels/overlap/overlap.h"
 #include "kernels/runtime/cpu_device.h"
 
 #define NOISE 0.1F        /* metres; the paper's sensor has so much */
 #define NOISY_RADIUS 0.9F /* of a surfel's neighbourhood */
-#define SAME_ANSWER 0.3   /* metres, and three times as many degrees */
 #define CLIP_SIGMAS 2.5   /* the paper's wider choice, where ICP starts from the guess */
 #define ANOTHER_WAY (45 * DEGREE)
 #define SEARCH_SIGMAS 4.0
-#define OWN_SIGMA 0.1 /* metres, and degrees: the result's own error, when it is compared with the guess */
+#define RIVAL_SIGMAS 1.5 /* from the guess, where the rivals of the paper's result start */
+#define OWN_SIGMA 0.1    /* metres, and degrees: the result's own error, when it is compared with the guess */
 
 enum {
     TARGET,
@@ -48,6 +48,7 @@ plb_status plb_fuser_create(plb_context *context, const plb_fuser_options *optio
     plb_fuser_options_init(&made.options, sizeof made.options);
     sized_read(&made.options, options);
     REQUIRE(context, (unsigned)made.options.method <= PLB_METHOD_PAPER);
+    REQUIRE(context, made.options.clip_sigmas >= 0 && made.options.clip_sigmas <= 10);
     for (int k = 0; k < 6; k++)
         if (!(made.options.sigmas[k] >= 0 && made.options.sigmas[k] <= (k < 3 ? 25 : 60)))
             return FAIL(context, PLB_ERROR_ARGUMENT,
@@ -103,7 +104,9 @@ static plb_status level_both(plb_fuser *fuser, scan_pair *pair) {
  */
 static pose_uncertainty uncertainty_of(const plb_fuser *fuser, const scan_pair *pair) {
     const double *sigmas = fuser->options.sigmas;
-    double factor = pair->is_paper ? CLIP_SIGMAS : SEARCH_SIGMAS;
+    double factor = fuser->options.clip_sigmas > 0 ? fuser->options.clip_sigmas
+                    : pair->is_paper               ? CLIP_SIGMAS
+                                                   : SEARCH_SIGMAS;
     return (pose_uncertainty){(float)(factor * fmax(fmax(sigmas[0], sigmas[1]), sigmas[2])),
                               (float)(factor * DEGREE * fmax(fmax(sigmas[3], sigmas[4]), sigmas[5]))};
 }
@@ -138,7 +141,7 @@ static void clip_both(plb_fuser *fuser, const scan_pair *pair) {
 
 /* The source's map must have been made at the guess. */
 static plb_status run_trimmed_icp(plb_fuser *fuser, const match_target *target, const scan_pair *pair,
-                                  const plb_pose *from, plb_pose_answer *answer) {
+                                  const plb_pose *from) {
     scan_matcher *matcher = &fuser->matcher;
     const plb_pose *guess = &pair->poses[SOURCE];
     bool is_paper = pair->is_paper;
@@ -152,12 +155,43 @@ static plb_status run_trimmed_icp(plb_fuser *fuser, const match_target *target, 
                                           fuser->maps[TARGET].sensor,
                                           is_paper ? uncertainty_of(fuser, pair) : (pose_uncertainty){0},
                                           !is_paper});
-    local_map_score(&fuser->maps[TARGET]);
-    scan_match match;
-    TRY(matcher_verify(matcher, target, pair->scans[SOURCE], &match));
-    match.answer.searched = answer->searched;
-    *answer = match.answer;
     return PLB_OK;
+}
+
+/* ICP from the guess alone may rest in a wrong place that fits well, so its rivals start all round the guess.
+ */
+static plb_status align_as_printed(plb_fuser *fuser, const match_target *target, const scan_pair *pair,
+                                   scan_match *match) {
+    scan_matcher *matcher = &fuser->matcher;
+    const plb_pose *guess = &pair->poses[SOURCE];
+    plb_raw_pose raw;
+    TRY(run_trimmed_icp(fuser, target, pair, guess));
+    TRY(raw_pose_take(matcher, target, pair->scans[SOURCE], &raw));
+    hypothesis poses[MAX_HYPOTHESES] = {matcher_hypothesis_at(matcher, target, &raw.pose)};
+    for (int h = 1; h < MAX_HYPOTHESES; h++) {
+        double way = 2 * PI * h / (MAX_HYPOTHESES - 1);
+        plb_pose start = raw.pose;
+        start.m[3] = guess->m[3] + RIVAL_SIGMAS * fuser->options.sigmas[0] * cos(way);
+        start.m[7] = guess->m[7] + RIVAL_SIGMAS * fuser->options.sigmas[1] * sin(way);
+        poses[h] = matcher_hypothesis_at(matcher, target, &start);
+    }
+    device_upload(fuser->context->dev, matcher->batch->poses, poses, sizeof poses);
+    local_map_score(&fuser->maps[TARGET]);
+    return raw_pose_judge(matcher, target, pair->scans[SOURCE], &raw, match);
+}
+
+static plb_status search_and_align(plb_fuser *fuser, const match_target *target, const scan_pair *pair,
+                                   scan_match *match) {
+    const double *sigmas = fuser->options.sigmas;
+    plb_localizer_options window = {sizeof window, fmax(SEARCH_SIGMAS * fmax(sigmas[0], sigmas[1]), 1),
+                                    fmin(fmax(SEARCH_SIGMAS * sigmas[5], 2), 180),
+                                    fmin(fmax(SEARCH_SIGMAS * sigmas[2], 0.5), PLB_MAX_SEARCH_Z)};
+    local_map_score(&fuser->maps[TARGET]);
+    TRY(matcher_search(&fuser->matcher, target, pair->scans[SOURCE], &pair->poses[SOURCE], &window, match));
+    if (match->answer.status != PLB_POSE_OK)
+        return PLB_OK;
+    TRY(run_trimmed_icp(fuser, target, pair, &match->answer.pose));
+    return matcher_verify(&fuser->matcher, target, pair->scans[SOURCE], match);
 }
 
 /* The beams of sensors that look different ways cannot fall alike. */
@@ -170,7 +204,6 @@ static match_conditions conditions_of(const scan_pair *pair) {
 }
 
 static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answer) {
-    const double *sigmas = fuser->options.sigmas;
     bool is_paper = pair->is_paper;
     /* Twice the samples, since few of them overlap. */
     const match_target target = {&fuser->maps[TARGET].view, conditions_of(pair), 2 * COMPARISON_SAMPLES,
@@ -182,19 +215,11 @@ static plb_status align(plb_fuser *fuser, scan_pair *pair, plb_pose_answer *answ
         clip_both(fuser, pair);
     }
     map_both(fuser, pair, true);
-    if (is_paper)
-        return run_trimmed_icp(fuser, &target, pair, &pair->poses[SOURCE], answer);
-    plb_localizer_options window = {sizeof window, fmax(SEARCH_SIGMAS * fmax(sigmas[0], sigmas[1]), 1),
-                                    fmin(fmax(SEARCH_SIGMAS * sigmas[5], 2), 180),
-                                    fmin(fmax(SEARCH_SIGMAS * sigmas[2], 0.5), PLB_MAX_SEARCH_Z)};
-    local_map_score(&fuser->maps[TARGET]);
     scan_match match;
-    TRY(matcher_search(&fuser->matcher, &target, pair->scans[SOURCE], &pair->poses[SOURCE], &window, &match));
+    TRY((is_paper ? align_as_printed : search_and_align)(fuser, &target, pair, &match));
     *answer = match.answer;
-    if (answer->status != PLB_POSE_OK)
-        return PLB_OK;
-    plb_pose found = answer->pose;
-    return run_trimmed_icp(fuser, &target, pair, &found, answer);
+    answer->searched = !is_paper;
+    return PLB_OK;
 }
 
 /* Leaves the scans as they came, and answers in the target's frame. */
@@ -209,24 +234,6 @@ static plb_status align_by(plb_fuser *fuser, scan_pair pair, plb_pose_answer *an
     }
     answer_undo_rotation(answer, &pair.poses[TARGET]);
     return status;
-}
-
-/* ICP from the guess alone may rest in a wrong place that fits well, so a search must agree with it. */
-static plb_status confirm(plb_fuser *fuser, scan_pair pair, plb_pose_answer *answer) {
-    plb_pose_answer searched = *answer;
-    pair.is_paper = false;
-    TRY(align_by(fuser, pair, &searched));
-    double metres;
-    double degrees;
-    plb_pose_difference(&searched.pose, &answer->pose, &metres, &degrees);
-    if (searched.status != PLB_POSE_OK || metres > SAME_ANSWER || degrees > 3 * SAME_ANSWER) {
-        verdict_set_ambiguous(answer);
-        if (searched.status == PLB_POSE_OK)
-            reason_several_places(answer, 2, &answer->pose, &searched.pose);
-        else
-            reason_copy(answer, &searched);
-    }
-    return PLB_OK;
 }
 
 static double sigmas_between(const plb_fuser *fuser, const plb_pose *guess, const plb_pose *found) {
@@ -256,8 +263,6 @@ plb_status plb_fuser_align(plb_fuser *fuser, plb_scan *target, plb_scan *source,
         TRY(align_by(fuser, pair, &ours));
     else
         reason_set(&ours, PLB_CAUSE_OFF_MAP, "the guess is too far for the scans to overlap");
-    if (pair.is_paper && ours.status == PLB_POSE_OK)
-        TRY(confirm(fuser, pair, &ours));
     double apart = ours.status == PLB_POSE_LOST ? 0 : sigmas_between(fuser, &given, &ours.pose);
     bool is_too_far = ours.status == PLB_POSE_OK && apart > PLB_FUSE_MOST_SIGMAS;
     if (is_too_far)

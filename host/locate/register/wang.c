@@ -1,15 +1,18 @@
 #include "host/locate/register/wang.h"
 
 #include "host/core/pose_math.h"
+#include "host/locate/search/raw_pose.h"
 
 #define SEGMENT_CELL 0.3F
 #define INLIER_RATIO 0.3 /* the paper's, at which RANSAC ends */
 #define POLE_WEIGHT 4.0F
+#define COARSE_UNCERTAINTY 1.0F /* metres; RANSAC says nothing of the height */
 
 enum {
     OUTER_ROUNDS = 4,
     MIDDLE_ROUNDS = 3,
     DRAWS = 48,
+    RIVAL_DRAWS = 48,
     FIRST_NEIGHBOURS = 8 /* K; each outer round has 2.5 times as many, and each middle one half */
 };
 
@@ -101,28 +104,33 @@ static plb_status run_draws(wang_matcher *wang, plb_scan *scan, ransac_job *job,
     return PLB_OK;
 }
 
-static plb_status run_layers(wang_matcher *wang, plb_scan *scan, const plb_pose *guess,
-                             const plb_registrar_options *options, rough_pose best[MAX_HYPOTHESES]) {
-    device *dev = scan->context->dev;
+static double inlier_ratio(const wang_matcher *wang, int inliers) {
+    return (double)inliers / max_int(min_int(wang->sets.source_count, wang->sets.target_count), 1);
+}
+
+static plane_motion motion_of(const plb_pose *guess) {
+    return (plane_motion){1, 0, (float)guess->m[3], (float)guess->m[7]};
+}
+
+static ransac_job job_around(wang_matcher *wang, device *dev, const plb_pose *guess,
+                             const plb_registrar_options *options) {
     centroid_sets *sets = DEVICE_ARRAY(dev, &wang->buffers[WANG_SETS], centroid_sets, 1);
     device_upload(dev, sets, &wang->sets, sizeof *sets);
-    plane_motion start = {1, 0, (float)guess->m[3], (float)guess->m[7]};
-    ransac_job job = {sets,
-                      start,
-                      FIRST_NEIGHBOURS,
-                      DRAWS,
-                      0,
-                      start,
-                      (float)options->search_xy + 1,
+    return (ransac_job){sets, motion_of(guess), FIRST_NEIGHBOURS, DRAWS, 0, motion_of(guess), (float)options->search_xy + 1,
                       options->search_yaw < 178 ? (float)cos((options->search_yaw + 2) * DEGREE) : -2};
+}
+
+static plb_status run_layers(wang_matcher *wang, plb_scan *scan, const plb_pose *guess,
+                             const plb_registrar_options *options, rough_pose best[MAX_HYPOTHESES]) {
+    ransac_job job = job_around(wang, scan->context->dev, guess, options);
     if (options->single_layer) {
         job.draws *= OUTER_ROUNDS * MIDDLE_ROUNDS;
         return run_draws(wang, scan, &job, best);
     }
-    double enough = INLIER_RATIO * min_int(wang->sets.source_count, wang->sets.target_count);
-    for (int round = 0; round < OUTER_ROUNDS * MIDDLE_ROUNDS && best->inliers <= enough; round++) {
+    for (int round = 0;
+         round < OUTER_ROUNDS * MIDDLE_ROUNDS && inlier_ratio(wang, best->inliers) <= INLIER_RATIO; round++) {
         div_t layers = div(round, MIDDLE_ROUNDS);
-        job.current = layers.rem ? job.current : start;
+        job.current = layers.rem ? job.current : job.centre;
         job.neighbours = (int)(FIRST_NEIGHBOURS * pow(2.5, layers.quot)) >> layers.rem;
         TRY(run_draws(wang, scan, &job, best));
     }
@@ -148,19 +156,30 @@ uint8_t *wang_inlier_kinds(wang_matcher *wang, plb_scan *source, const plb_pose 
     return job.kinds;
 }
 
-/* All points have vouched for the place. Only the inliers, poles above all, have a say in the exact pose. */
+/* Only the inliers, poles above all, have a say in the exact pose. */
 static plb_status refine_on_inliers(wang_matcher *wang, scan_matcher *matcher, match_target target,
-                                    plb_scan *scan, plb_pose_answer *answer) {
+                                    plb_scan *scan, const hypothesis *coarse, plb_raw_pose *raw) {
     uint8_t *kinds = scan->view.kind;
-    scan->view.kind = wang_inlier_kinds(wang, scan, &answer->pose);
-    scan_match exact;
-    target.pole_bonus = POLE_WEIGHT - 1;
-    plb_status status = matcher_refine(matcher, &target, scan, &answer->pose, 0.15F, &exact);
+    plb_pose guess = matcher->levelling;
+    plb_pose start = matcher_pose_of(matcher, &target, coarse);
+    scan->view.kind = wang_inlier_kinds(wang, scan, &start);
+    plb_status status = matcher_prepare(matcher, &target, scan, &guess, 0);
     scan->view.kind = kinds;
-    scan->has_ground = false;
-    if (status == PLB_OK && exact.answer.status == PLB_POSE_OK)
-        answer->pose = exact.pose;
-    return status;
+    TRY(status);
+    target.pole_bonus = POLE_WEIGHT - 1;
+    matcher_start_at(matcher, &target, &start);
+    matcher_align_first(matcher, &target, scan, COARSE_UNCERTAINTY);
+    TRY(raw_pose_take(matcher, &target, scan, raw));
+    raw->score = inlier_ratio(wang, coarse->votes);
+    raw->is_accepted = raw->score > INLIER_RATIO;
+    return PLB_OK;
+}
+
+static hypothesis hypothesis_of(const local_map *map, const rough_pose *found, double z) {
+    plane_motion by = found->motion;
+    hypothesis made = hypothesis_upright(map->sensor.x + by.x, map->sensor.y + by.y, z, atan2f(by.sine, by.cosine));
+    made.votes = found->inliers;
+    return made;
 }
 
 plb_status wang_propose(wang_matcher *wang, const local_map *map, plb_scan *source, const plb_pose *guess,
@@ -168,14 +187,24 @@ plb_status wang_propose(wang_matcher *wang, const local_map *map, plb_scan *sour
     scan_level(source, guess);
     TRY(find_centroids(wang, source, options, wang->sets.source, &wang->sets.source_count,
                        wang->source_pieces));
-    rough_pose best[MAX_HYPOTHESES] = {{{1, 0, (float)guess->m[3], (float)guess->m[7]}}};
+    rough_pose best[MAX_HYPOTHESES] = {{motion_of(guess)}};
     TRY(run_layers(wang, source, guess, options, best));
-    for (int h = 0; h < MAX_HYPOTHESES; h++) {
-        plane_motion found = best[h].motion;
-        poses[h] = hypothesis_upright(map->sensor.x + found.x, map->sensor.y + found.y,
-                                      map->sensor.z + guess->m[11], atan2f(found.sine, found.cosine));
-        poses[h].active = !h || 2 * best[h].inliers > best->inliers;
-        poses[h].votes = best[h].inliers;
+    for (int h = 0; h < MAX_HYPOTHESES; h++)
+        poses[h] = hypothesis_of(map, &best[h], map->sensor.z + guess->m[11]);
+    return PLB_OK;
+}
+
+/* The layers stop at the first pose that will do. For the verdict, more draws try every partner in the window. */
+static plb_status draw_rivals(wang_matcher *wang, const local_map *map, plb_scan *source, const plb_pose *guess,
+                              const plb_registrar_options *options, hypothesis poses[MAX_HYPOTHESES]) {
+    rough_pose best[MAX_HYPOTHESES] = {0};
+    ransac_job job = job_around(wang, source->context->dev, guess, options);
+    job.neighbours = MOST_CENTROIDS;
+    job.draws = RIVAL_DRAWS;
+    TRY(run_draws(wang, source, &job, best));
+    for (int h = 1; h < MAX_HYPOTHESES; h++) {
+        poses[h] = hypothesis_of(map, &best[h - 1], poses->t[2]);
+        poses[h].active = 2 * best[h - 1].inliers > best->inliers;
     }
     return PLB_OK;
 }
@@ -183,34 +212,21 @@ plb_status wang_propose(wang_matcher *wang, const local_map *map, plb_scan *sour
 plb_status wang_align(wang_matcher *wang, scan_matcher *matcher, local_map *map, plb_scan *source,
                       const plb_pose *guess, const plb_registrar_options *options, plb_pose_answer *answer) {
     match_target target = local_map_target(map);
-    plb_localizer_options window = {sizeof window, options->search_xy, options->search_yaw,
-                                    options->search_z};
     hypothesis poses[MAX_HYPOTHESES];
+    plb_raw_pose raw;
     TRY(wang_propose(wang, map, source, guess, options, poses));
+    matcher->levelling = *guess;
+    TRY(refine_on_inliers(wang, matcher, target, source, poses, &raw));
+
     TRY(matcher_prepare(matcher, &target, source, guess, 0));
+    poses[0] = matcher_hypothesis_at(matcher, &target, &raw.pose);
+    TRY(draw_rivals(wang, map, source, guess, options, poses));
     device_upload(matcher->context->dev, matcher->batch->poses, poses, sizeof poses);
-    matcher_vote_heights(matcher, &target, &window);
     local_map_score(map);
     scan_match match;
-    TRY(matcher_decide(matcher, &target, source, &match));
+    TRY(raw_pose_judge(matcher, &target, source, &raw, &match));
     *answer = match.answer;
-    if (answer->status != PLB_POSE_OK)
-        return PLB_OK;
-    /* RANSAC stops at the first pose that will do, so the votes are asked whether there are others. */
-
-    TRY(matcher_search(matcher, &target, source, guess, &window, &match));
-    const plb_pose_answer voted = match.answer;
-    double apart;
-    plb_pose_difference(&voted.pose, &answer->pose, &apart, NULL);
-    if (voted.status == PLB_POSE_AMBIGUOUS || (voted.status != PLB_POSE_LOST && apart > RANSAC_TOLERANCE)) {
-        verdict_set_ambiguous(answer);
-        if (voted.status == PLB_POSE_AMBIGUOUS)
-            reason_copy(answer, &voted);
-        else
-            reason_several_places(answer, 2, &answer->pose, &voted.pose);
-        return PLB_OK;
-    }
-    return refine_on_inliers(wang, matcher, target, source, answer);
+    return PLB_OK;
 }
 
 void wang_release(device *dev, wang_matcher *wang) {

@@ -8,13 +8,16 @@ void answer_deliver(plb_context *context, plb_pose_answer *ours, double start, p
     if (ours->status == PLB_POSE_OK)
         reason_copy(ours, &(plb_pose_answer){0});
     context_take_timings(context, ours->stage_ms);
-    ours->total_ms = monotonic_milliseconds() - start + ours->stage_ms[PLB_STAGE_IMPORT];
+    start -= ours->stage_ms[PLB_STAGE_IMPORT];
+    ours->total_ms = monotonic_milliseconds() - start;
+    ours->raw.ms = ours->raw.is_given ? ours->raw.ms - start : 0;
     sized_write(theirs, ours);
 }
 
 void answer_undo_rotation(plb_pose_answer *answer, const plb_pose *rotation) {
     plb_pose back = plb_pose_inverse(rotation);
     answer->pose = plb_pose_compose(&back, &answer->pose);
+    answer->raw.pose = plb_pose_compose(&back, &answer->raw.pose);
     covariance_rotate(answer->covariance, 6, &back);
     if (answer->cause == PLB_CAUSE_FREE_DIRECTION)
         reason_from_covariance(answer);

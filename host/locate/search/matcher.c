@@ -1,6 +1,7 @@
 #include "host/locate/search/matcher.h"
 
 #include "host/core/vector_math.h"
+#include "host/locate/search/raw_pose.h"
 
 #define REFINE_MARGIN 4.0 /* metres that ICP may move a pose, as far as the map window goes */
 #define SAMPLE_VOXEL 0.5F
@@ -9,6 +10,7 @@
 #define SMALLEST_SCENE_SCALE 0.35F
 #define CLOSE_RIVAL_SHARE 0.75 /* of the inliers of the best */
 #define RIVAL_NUDGE 0.7        /* metres */
+#define TWIN_STEP 0.8 /* metres, which ICP bridges */
 #define APPROACH_FROM 0.25F    /* metres of uncertainty; from nearer, samples keep their partners */
 #define POLISH_SCALE 0.15F     /* metres; ICP's first scale for a pose that fewer samples have placed */
 #define SAME_SCENE_SCALE 0.75F
@@ -166,8 +168,8 @@ static plb_velocity velocity_of(const plb_scan *scan, const plb_pose *pose, cons
     return plb_velocity_is_plausible(&whole) ? whole : *used;
 }
 
-static hypothesis hypothesis_at(const scan_matcher *matcher, const match_target *target,
-                                const plb_pose *pose) {
+hypothesis matcher_hypothesis_at(const scan_matcher *matcher, const match_target *target,
+                                 const plb_pose *pose) {
     plb_pose back = plb_pose_inverse(&matcher->levelling);
     plb_pose rotation = plb_pose_compose(pose, &back);
     vec3 at = map_view_locate(target->view, pose);
@@ -179,7 +181,7 @@ static hypothesis hypothesis_at(const scan_matcher *matcher, const match_target 
 
 static hypothesis hypothesis_of_start(const scan_matcher *matcher, const match_target *target,
                                       const plb_scan *scan, const match_start *start) {
-    hypothesis made = hypothesis_at(matcher, target, &start->pose);
+    hypothesis made = matcher_hypothesis_at(matcher, target, &start->pose);
     const plb_velocity *used = &scan->correction.velocity;
     if (unknowns_of(target, scan) == SWEEP_UNKNOWNS)
         made.moving = (sweep_motion){
@@ -208,7 +210,7 @@ static icp_effort polish_effort(const match_target *target, float uncertainty, b
 }
 
 void matcher_start_at(scan_matcher *matcher, const match_target *target, const plb_pose *pose) {
-    hypothesis start = hypothesis_at(matcher, target, pose);
+    hypothesis start = matcher_hypothesis_at(matcher, target, pose);
     device_upload(matcher->context->dev, matcher->batch->poses, &start, sizeof start);
 }
 
@@ -217,18 +219,32 @@ plb_status matcher_verify(scan_matcher *matcher, const match_target *target, plb
     return conclude(matcher, target, scan, 0, (icp_effort){POLISH_SAMPLES, .traces_rays = true}, NULL, match);
 }
 
+/* Brings the batch's first pose near enough to be polished, and returns how far off it may then be. */
+static float approach(scan_matcher *matcher, const match_target *target, const plb_scan *scan,
+                      float uncertainty, const double *covariance) {
+    if (uncertainty <= APPROACH_FROM)
+        return uncertainty;
+    if (!matcher->context->dev->fault)
+        refine(matcher, target, scan, 0, 1, (icp_effort){APPROACH_SAMPLES, uncertainty, 0.01F, 12},
+               covariance);
+    return POLISH_SCALE;
+}
+
+void matcher_align_first(scan_matcher *matcher, const match_target *target, const plb_scan *scan,
+                         float uncertainty) {
+    uncertainty = approach(matcher, target, scan, uncertainty, NULL);
+    if (!matcher->context->dev->fault)
+        refine(matcher, target, scan, 0, 1, polish_effort(target, uncertainty, false), NULL);
+}
+
 plb_status matcher_refine_from(scan_matcher *matcher, const match_target *target, plb_scan *scan,
                                const match_start *start, scan_match *match) {
     TRY(move_view(matcher, target, &start->pose, 0));
     hypothesis first = hypothesis_of_start(matcher, target, scan, start);
     device_upload(matcher->context->dev, matcher->batch->poses, &first, sizeof first);
-    bool is_far = start->uncertainty > APPROACH_FROM;
-    if (is_far && !matcher->context->dev->fault)
-        refine(matcher, target, scan, 0, 1, (icp_effort){APPROACH_SAMPLES, start->uncertainty, 0.01F, 12},
-               start->covariance);
-    return conclude(matcher, target, scan, 0,
-                    polish_effort(target, is_far ? POLISH_SCALE : start->uncertainty, false),
-                    start->covariance, match);
+    float uncertainty = approach(matcher, target, scan, start->uncertainty, start->covariance);
+    return conclude(matcher, target, scan, 0, polish_effort(target, uncertainty, false), start->covariance,
+                    match);
 }
 
 plb_status matcher_refine_around(scan_matcher *matcher, const match_target *target, plb_scan *scan,
@@ -346,13 +362,20 @@ static plb_status compare_hypotheses(scan_matcher *matcher, const match_target *
 }
 
 enum {
-    MOST_NEIGHBOURS = 3 * (MAX_HYPOTHESES - 1)
+    MOST_NEIGHBOURS = 3 * (MAX_HYPOTHESES - 1),
+    TWIN_STARTS = 4 * (MAX_HYPOTHESES - 1) /* these reach 12 m to each side */
 };
 
 static hypothesis shifted(const hypothesis *pose, vec3d shift) {
     hypothesis moved = *pose;
     vec3d_store(vec3d_add(vec3d_load(pose->t), shift), moved.t);
     return moved;
+}
+
+static bool is_close_rival(const hypothesis_batch *batch, int best, int other) {
+    vec3d way = vec3d_sub(vec3d_load(batch->poses[other].t), vec3d_load(batch->poses[best].t));
+    return batch->poses[other].active && vec3d_length(way) >= PEAK_SPACING && batch->found[other].tallies[TALLY_WEIGHT_INLIERS] >=
+                                             CLOSE_RIVAL_SHARE * batch->found[best].tallies[TALLY_WEIGHT_INLIERS];
 }
 
 /* ICP may rest just beside a place, as on the far side of a row of columns. A winner that has would meet no
@@ -367,9 +390,7 @@ static int list_neighbours(const hypothesis_batch *batch, int best, hypothesis s
     for (int h = 0; h < MAX_HYPOTHESES; h++) {
         vec3d way = vec3d_sub(vec3d_load(batch->poses[h].t), vec3d_load(batch->poses[best].t));
         double apart = vec3d_length(way);
-        if (!batch->poses[h].active || apart < PEAK_SPACING ||
-            batch->found[h].tallies[TALLY_WEIGHT_INLIERS] <
-                CLOSE_RIVAL_SHARE * batch->found[best].tallies[TALLY_WEIGHT_INLIERS])
+        if (!is_close_rival(batch, best, h))
             continue;
         for (int side = -1; side <= 1; side += 2)
             starts[count++] = shifted(&batch->poses[h], vec3d_scale(way, side * RIVAL_NUDGE / apart));
@@ -377,37 +398,73 @@ static int list_neighbours(const hypothesis_batch *batch, int best, hypothesis s
     return count;
 }
 
-plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb_scan *scan,
-                          scan_match *match) {
-    hypothesis_batch batch = {0};
-    comparison result = {0};
-    TRY(compare_hypotheses(matcher, target, scan, false, &batch, &result));
-    hypothesis starts[MOST_NEIGHBOURS];
-    int count = batch.poses[result.best].active && !target->skips_neighbours
-                    ? list_neighbours(&batch, result.best, starts)
-                    : 0;
-    for (int next = 0; next < count && !result.tie_count;) {
-        batch.poses[0] = batch.poses[result.best];
+/* The starts challenge the best so far, a batch at a time, until one ties with it. */
+static plb_status challenge(scan_matcher *matcher, const match_target *target, plb_scan *scan, const hypothesis *starts,
+                            int count, hypothesis_batch *batch, comparison *result) {
+    for (int next = 0; next < count && !result->tie_count;) {
+        batch->poses[0] = batch->poses[result->best];
         for (int h = 1; h < MAX_HYPOTHESES; h++, next++) {
-            batch.poses[h] = next < count ? starts[next] : batch.poses[0];
-            batch.poses[h].active = next < count;
+            batch->poses[h] = next < count ? starts[next] : batch->poses[0];
+            batch->poses[h].active = next < count;
         }
-        device_upload(matcher->context->dev, matcher->batch->poses, batch.poses, sizeof batch.poses);
-        TRY(compare_hypotheses(matcher, target, scan, true, &batch, &result));
-    }
-    TRY(conclude(matcher, target, scan, result.best, polish_effort(target, POLISH_SCALE, true), NULL, match));
-    match->is_ambiguous = result.tie_count > 0;
-    match->is_tied = result.is_tied;
-    if (match->answer.status == PLB_POSE_OK && match->is_ambiguous) {
-        plb_pose other = matcher_pose_of(matcher, target, &batch.poses[result.ties[0]]);
-        verdict_set_several_places(&match->answer, result.tie_count + 1, &other);
+        device_upload(matcher->context->dev, matcher->batch->poses, batch->poses, sizeof batch->poses);
+        TRY(compare_hypotheses(matcher, target, scan, true, batch, result));
     }
     return PLB_OK;
 }
 
-plb_status matcher_search(scan_matcher *matcher, const match_target *target, plb_scan *scan,
-                          const plb_pose *guess, const plb_localizer_options *window, scan_match *match) {
-    const plb_velocity before = scan->correction.velocity;
+static plb_status conclude_comparison(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                                      const hypothesis_batch *batch, const comparison *result, scan_match *match) {
+    TRY(conclude(matcher, target, scan, result->best, polish_effort(target, POLISH_SCALE, true), NULL, match));
+    match->is_ambiguous = result->tie_count > 0;
+    match->is_tied = result->is_tied;
+    if (match->answer.status == PLB_POSE_OK && match->is_ambiguous) {
+        plb_pose other = matcher_pose_of(matcher, target, &batch->poses[result->ties[0]]);
+        verdict_set_several_places(&match->answer, result->tie_count + 1, &other);
+    }
+    return PLB_OK;
+}
+
+static bool has_close_rival(const hypothesis_batch *batch, int best) {
+    for (int h = 0; h < MAX_HYPOTHESES; h++)
+        if (is_close_rival(batch, best, h))
+            return true;
+    return false;
+}
+
+plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb_scan *scan, scan_match *match) {
+    hypothesis_batch batch = {0};
+    comparison result = {0};
+    TRY(compare_hypotheses(matcher, target, scan, false, &batch, &result));
+    matcher->had_close_rival = has_close_rival(&batch, result.best);
+    hypothesis starts[MOST_NEIGHBOURS];
+    int count = batch.poses[result.best].active && !target->skips_neighbours
+                    ? list_neighbours(&batch, result.best, starts)
+                    : 0;
+    TRY(challenge(matcher, target, scan, starts, count, &batch, &result));
+    return conclude_comparison(matcher, target, scan, &batch, &result, match);
+}
+
+plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, plb_scan *scan, scan_match *match) {
+    if (match->answer.status != PLB_POSE_OK)
+        return PLB_OK;
+    const double *c = match->answer.covariance;
+    double way = atan2(2 * c[1], c[0] - c[7]) / 2;
+    hypothesis_batch batch = {{matcher_hypothesis_at(matcher, target, &match->pose)}};
+    comparison result = {0};
+    hypothesis starts[TWIN_STARTS];
+    for (int n = 0; n < TWIN_STARTS; n++) {
+        int steps = n / 2 + 2;
+        starts[n] = shifted(batch.poses, vec3d_scale((vec3d){cos(way), sin(way), 0}, (n % 2 ? -steps : steps) * TWIN_STEP));
+    }
+    TRY(challenge(matcher, target, scan, starts, TWIN_STARTS, &batch, &result));
+    return conclude_comparison(matcher, target, scan, &batch, &result, match);
+}
+
+/* Searches again if the scan turns out to be smeared, or its scene small. */
+static plb_status search_in_rounds(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                                   const plb_pose *guess, const plb_localizer_options *window,
+                                   scan_match *match) {
     match_target scaled = *target;
     for (int round = 1;; round++) {
         TRY(matcher_prepare(matcher, &scaled, scan, guess, window->search_xy));
@@ -418,12 +475,19 @@ plb_status matcher_search(scan_matcher *matcher, const match_target *target, plb
             sweep_smear(&match->answer.velocity, &scan->correction.velocity) >= SEARCH_AGAIN_SMEAR;
         bool is_coarse = scaled.scene_scale == 0 && scene_scale_of(match) < SAME_SCENE_SCALE;
         if (round == MOST_SEARCH_ROUNDS || !(is_smeared || is_coarse))
-            break;
+            return PLB_OK;
         if (is_smeared)
             deskew_by_velocity(scan, &match->answer.velocity);
         if (is_coarse)
             scaled.scene_scale = scene_scale_of(match);
     }
+}
+
+plb_status matcher_search(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                          const plb_pose *guess, const plb_localizer_options *window, scan_match *match) {
+    const plb_velocity before = scan->correction.velocity;
+    TRY(window->method == PLB_METHOD_PAPER ? thesis_search(matcher, target, scan, guess, window, match)
+                                           : search_in_rounds(matcher, target, scan, guess, window, match));
     leave_deskewed(scan, &before, &match->answer);
     return PLB_OK;
 }

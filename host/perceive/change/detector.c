@@ -23,6 +23,23 @@ void plb_changes_init(plb_changes *changes, size_t size) {
     sized_init(changes, size, &(plb_changes){0}, sizeof *changes);
 }
 
+static plb_status accept_printed_energy(plb_context *context, const plb_change_detector_options *options,
+                                        printed_energy *energy) {
+    const double thesis[] = {0.01, 2, 1.4, 2.5, 0.5};
+    double given[] = {options->logistic_height, options->steepness, options->range_sigma,
+                      options->pixel_sigma, options->smoothness};
+    for (size_t n = 0; n < COUNT_OF(given); n++) {
+        given[n] = given[n] == 0 ? thesis[n] : given[n];
+        if (!(given[n] >= 0.001 && given[n] <= (n ? 10 : 1)))
+            return FAIL(context, PLB_ERROR_ARGUMENT,
+                        "the energy's constants are from 0.001 to 10, and L to 1");
+    }
+    *energy =
+        (printed_energy){(float)given[1], (float)given[2],       (float)given[3],
+                         (float)given[4], (float)-log(given[0]), (float)log(2 * PI * given[2] * given[3])};
+    return PLB_OK;
+}
+
 plb_status plb_change_detector_create(plb_context *context, const plb_map *map,
                                       const plb_change_detector_options *options,
                                       plb_change_detector **detector) {
@@ -35,6 +52,8 @@ plb_status plb_change_detector_create(plb_context *context, const plb_map *map,
         return FAIL(context, PLB_ERROR_ARGUMENT, "changes can be sought up to %g m", SCAN_REACH);
     if (chosen.max_range == 0)
         chosen.max_range = chosen.method == PLB_METHOD_PAPER ? 35 : 50;
+    printed_energy printed;
+    TRY(accept_printed_energy(context, &chosen, &printed));
     ray_histogram histogram;
     if (chosen.sensor && !histogram_of_sensor(chosen.sensor, &histogram))
         return FAIL(context, PLB_ERROR_ARGUMENT, "'%s' is not a known sensor", chosen.sensor);
@@ -43,6 +62,7 @@ plb_status plb_change_detector_create(plb_context *context, const plb_map *map,
         return FAIL_MEMORY(context);
     (*detector)->context = context;
     (*detector)->options = chosen;
+    (*detector)->printed = printed;
     (*detector)->view.map = map;
     (*detector)->has_named_sensor = chosen.sensor != NULL;
     if (chosen.sensor)
@@ -175,7 +195,8 @@ plb_status plb_change_detector_label(plb_change_detector *detector, plb_scan *sc
     scan_level(scan, &pose.pose);
     change_labels_job job = {.scene = {.scan = scan->view,
                                        .as_printed = detector->options.method == PLB_METHOD_PAPER,
-                                       .max_range = (float)detector->options.max_range},
+                                       .max_range = (float)detector->options.max_range,
+                                       .printed = detector->printed},
                              .labels = BUFFER(detector, BUFFER_LABELS, uint32_t, scan->view.count)};
     if (pose.status == PLB_POSE_OK) {
         TRY(make_images(detector, scan, &pose, &job));

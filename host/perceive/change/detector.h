@@ -33,6 +33,7 @@ typedef struct {
 struct plb_change_detector {
     plb_context *context;
     plb_change_detector_options options;
+    printed_energy printed;
     map_view view;
     bool has_named_sensor;
     lattice_plan plan;

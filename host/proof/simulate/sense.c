@@ -9,6 +9,9 @@
 #define SURVEY_NOISE 0.005
 #define SURVEY_FACADE 8.0 /* the distance at which the density holds */
 #define MOST_DENSITY 20000.0
+#define MEAN_REFLECTANCE 0.55
+#define STEEPEST_TANGENT 10.0
+#define BOARD_HALF_SIDE 0.6F
 
 void plb_sweep_options_init(plb_sweep_options *options, size_t size) {
     sized_init(options, size, &(plb_sweep_options){.noise = 0.02, .dropouts = 0.02}, sizeof *options);
@@ -22,8 +25,12 @@ static double firing_offset(const lidar_model *model, int firing) {
     return SWEEP_SECONDS * ((firing + 0.5) / model->firings - 0.5);
 }
 
+static float reflectance_of(uint32_t label) {
+    return 0.2F + 0.1F * (float)(hash_u32(label) >> 29);
+}
+
 static float intensity_of(const ray_hit *hit) {
-    return (0.2F + 0.1F * (float)(hash_u32(hit->target->label) >> 29)) * (0.4F + 0.6F * hit->facing);
+    return reflectance_of(hit->target->label) * (0.4F + 0.6F * hit->facing);
 }
 
 /* With a model, points get their rings and times. */
@@ -55,12 +62,16 @@ static plb_status deliver(plb_city *city, const lidar_return *returns, size_t ra
     return timed ? cloud_count_times_from(cloud, 0) : PLB_OK;
 }
 
-static float biased(const plb_depth_correction *bias, const ray_hit *hit) {
-    if (!bias)
-        return hit->range;
-    double angle2 = pow(acos(fmin(hit->facing, 1)), 2);
-    double share = angle2 * (bias->weights[0] + bias->weights[1] * angle2);
-    return (float)(bias->model == PLB_BIAS_SCALED ? hit->range / (1 - share) : hit->range + share);
+static float biased(const plb_sweep_options *options, float range, float facing, uint32_t label) {
+    const plb_depth_correction *bias = options->bias;
+    if (!bias && options->footprint_bias == 0)
+        return range;
+    double angle = acos(fmin(facing, 1));
+    double darkness = 1 + (MEAN_REFLECTANCE - reflectance_of(label)) / 0.7;
+    double shortfall = options->footprint_bias * sqrtf(range) * fmin(tan(angle), STEEPEST_TANGENT) * darkness;
+    double share = bias ? angle * angle * (bias->weights[0] + bias->weights[1] * angle * angle) : 0;
+    return (float)((bias && bias->model == PLB_BIAS_SCALED ? range / (1 - share) : range + share) -
+                   shortfall);
 }
 
 static void fire(const plb_city *city, const plb_sweep_options *options, double time, int firing,
@@ -84,7 +95,8 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
             world_cast(&city->fixed[EPOCH_SURVEY], &beam, &hit);
         else
             hit = city_cast(city, &beam, model.max_range);
-        float range = biased(options->bias, &hit) + (float)random_normal(&random, options->noise);
+        float range = biased(options, hit.range, hit.facing, hit.target ? hit.target->label : 0) +
+                      (float)random_normal(&random, options->noise);
         bool is_lost = random_chance(&random, options->dropouts * (hit.facing < 0.06F ? 10 : 1));
         returns[laser] = !hit.target || is_lost ? (lidar_return){0}
                                                 : (lidar_return){vec3_scale(directions[laser], range),
@@ -92,20 +104,58 @@ static void fire(const plb_city *city, const plb_sweep_options *options, double 
     }
 }
 
+static plb_status accept_sweep(plb_context *context, const plb_sweep_options *theirs,
+                               plb_sweep_options *ours) {
+    REQUIRE(context, is_null_or_sized(theirs));
+    plb_sweep_options_init(ours, sizeof *ours);
+    sized_read(ours, theirs);
+    REQUIRE(context, (unsigned)ours->lidar <= PLB_LIDAR_LAYERS && ours->noise >= 0 && ours->noise <= 1);
+    REQUIRE(context,
+            ours->dropouts >= 0 && ours->dropouts <= 1 && (!ours->pose || pose_is_rigid(ours->pose)));
+    REQUIRE(context, !ours->bias || (is_sized(ours->bias) &&
+                                     fabs(ours->bias->weights[0]) + fabs(ours->bias->weights[1]) <= 0.1));
+    REQUIRE(context, ours->footprint_bias >= 0 && ours->footprint_bias <= 0.02);
+    return PLB_OK;
+}
+
+plb_status plb_city_sweep_board(plb_city *city, const plb_sweep_options *options, double metres,
+                                double degrees, plb_cloud *cloud) {
+    REQUIRE(city ? city->context : NULL, city && cloud && metres >= 1 && metres <= 100 && fabs(degrees) < 90);
+    plb_sweep_options chosen;
+    TRY(accept_sweep(city->context, options, &chosen));
+    lidar_model model = lidar_model_of(chosen.lidar);
+    size_t rays = (size_t)model.lasers * (size_t)model.firings;
+    lidar_return *returns = reserve_returns(city, rays);
+    if (!returns)
+        return FAIL_MEMORY(city->context);
+    vec3 normal = lidar_direction(degrees * DEGREE, 0);
+    random_stream random =
+        random_branch(city_seed_of_day(city), (uint64_t)llround(1e3 * (metres + degrees + 90)));
+    vec3 directions[MOST_LASERS];
+    for (size_t n = 0; n < rays; n++) {
+        if (n % (size_t)model.lasers == 0)
+            lidar_aim(chosen.lidar, (int)n / model.lasers, 0, directions);
+        vec3 way = directions[n % (size_t)model.lasers];
+        float facing = vec3_dot(way, normal);
+        float range = (float)metres * normal.x / max_float(facing, 1e-6F);
+        returns[n] = (lidar_return){0};
+        if (hypotf(range * way.x - (float)metres, range * way.y) > BOARD_HALF_SIDE ||
+            fabsf(range * way.z) > BOARD_HALF_SIDE)
+            continue;
+        range = biased(&chosen, range, facing, SEMANTIC_OTHER_OBJECT) +
+                (float)random_normal(&random, chosen.noise);
+        returns[n] = (lidar_return){vec3_scale(way, range), reflectance_of(SEMANTIC_OTHER_OBJECT),
+                                    SEMANTIC_OTHER_OBJECT};
+    }
+    return deliver(city, returns, rays, NULL, cloud);
+}
+
 plb_status plb_city_sweep(plb_city *city, const plb_sweep_options *options, double time, plb_cloud *cloud) {
     plb_pose pose;
     TRY(plb_city_pose(city, time, &pose));
-    REQUIRE(city->context, is_null_or_sized(options) && cloud);
+    REQUIRE(city->context, cloud);
     plb_sweep_options chosen;
-    plb_sweep_options_init(&chosen, sizeof chosen);
-    sized_read(&chosen, options);
-    REQUIRE(city->context,
-            (unsigned)chosen.lidar <= PLB_LIDAR_LAYERS && chosen.noise >= 0 && chosen.noise <= 1);
-    REQUIRE(city->context,
-            chosen.dropouts >= 0 && chosen.dropouts <= 1 && (!chosen.pose || pose_is_rigid(chosen.pose)));
-    REQUIRE(city->context,
-            !chosen.bias || (is_sized(chosen.bias) &&
-                             fabs(chosen.bias->weights[0]) + fabs(chosen.bias->weights[1]) <= 0.1));
+    TRY(accept_sweep(city->context, options, &chosen));
     lidar_model model = lidar_model_of(chosen.lidar);
     size_t rays = (size_t)model.lasers * (size_t)model.firings;
     lidar_return *returns = reserve_returns(city, rays);

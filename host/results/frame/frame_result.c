@@ -87,6 +87,12 @@ void frame_result_print_json(const frame_result *result, FILE *stream) {
         fprintf(stream, ",\"cause\":\"%s\",\"reason\":", plb_cause_name(answer->cause));
         plb_json_print_string(answer->reason, stream);
     }
+    if (answer->raw.is_given) {
+        fputs(",\"raw\":{\"pose\":[", stream);
+        print_numbers(answer->raw.pose.m, 12, 13, ",", stream);
+        fprintf(stream, "],\"score\":%.4g,\"accepted\":%s,\"ms\":%.3f}", answer->raw.score,
+                answer->raw.is_accepted ? "true" : "false", answer->raw.ms);
+    }
     if (result->gps.has_position) {
         const double *m = result->gps.pose.m;
         fputs(",\"gps\":[", stream);
