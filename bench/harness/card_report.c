@@ -1,4 +1,4 @@
-/* The timings that `selftest --report` adds: the depth network in both precisions, and the thesis's tables.
+/* The timings that `selftest --report` adds: the depth network in both precisions, and the papers' times.
  */
 #include "bench/harness/bench.h"
 
@@ -42,16 +42,18 @@ static bool print_network_times(session *s) {
 }
 
 bool bench_print_timings(session *s, bool quick) {
-    const table_definition *const tables[] = {&table_stages, &table_4_4, &table_4_5, &table_4_7};
+    const table_definition *const tables[] = {&table_stages, quick ? NULL : &table_timings, NULL};
     bool succeeded = print_network_times(s);
     if (!succeeded) /* the other tables can do without its libraries */
         printf("It failed: %s\n\n", plb_context_message(s->context));
-    for (size_t n = 0; n < (quick ? 1 : sizeof tables / sizeof(const table_definition *)); n++) {
-        bench run = {.s = s, .quick = true, .seed = DEFAULT_SEED};
+    bench run = {.s = s, .seed = DEFAULT_SEED, .wanted = tables};
+    bool was_measured = true;
+    for (size_t n = 0; was_measured && tables[n]; n++) {
         session_print_message(s, "measuring: ", tables[n]->title);
-        if (!tables[n]->measure(&run))
-            return false;
-        table_print(&run, tables[n], FORMAT_MARKDOWN);
+        run.quick = tables[n] == &table_stages;
+        if ((was_measured = bench_measure(&run, tables[n])))
+            table_print(&run, tables[n], FORMAT_MARKDOWN, stdout);
     }
-    return succeeded;
+    bench_clear(&run);
+    return succeeded && was_measured;
 }

@@ -1,21 +1,23 @@
-/* Simulated cities, recorded drives and scan-and-map pairs, behind one face. */
-#include <dirent.h>
+#include "bench/harness/sequences.h"
+
 #include <errno.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "bench/harness/bench.h"
+#define MAP_LEAST_RANGE 3.0
+#define MAP_MOST_RANGE 60.0
+
+enum {
+    LONG_STRETCH = 30 /* frames */
+};
 
 typedef struct {
     bench *run;
-    bool (*visit)(bench *, sequence *, void *);
+    sequence_visitor visit;
     void *user;
-    int visited;
-} drives;
-
-static bool exists(const char *name) {
-    return access(name, F_OK) == 0;
-}
+    bool needs_maps;
+    int recordings, visited;
+    size_t scans;
+} sequence_walk;
 
 bool open_temporary_map(session *s, plb_status (*write)(void *writer, const char *path), void *writer,
                         plb_map **map) {
@@ -39,194 +41,227 @@ bool sequence_set_day(bench *run, sequence *from, int day) {
     return plb_city_create(run->s->context, &from->city_options, &from->city) == PLB_OK;
 }
 
-static bool open_city(bench *run, sequence *made, plb_map_builder *builder, int number) {
-    const simulation *plan = made->plan;
-    plb_city_options options = {sizeof options,
-                                run->seed + plan->first_city + (uint64_t)number,
-                                plan->scene,
-                                0,
-                                plan->start + plan->period * plan->frames,
-                                plan->traffic,
-                                .works = plan->works,
-                                .carrier = plan->carrier};
-    made->city_options = options;
-    if (!sequence_set_day(run, made, 0))
-        return false;
-    for (size_t part = 0; part < plb_city_survey_parts(made->city); part++) {
-        STEP(plb_city_survey(made->city, part, run->quick ? 150 : 400, made->cloud));
-        STEP(plb_map_builder_add_cloud(builder, made->cloud, NULL));
-    }
-    made->length = (size_t)plan->frames;
-    made->draws = options.seed;
-    return true;
-}
-
-static bool read_poses(session *s, const char *name, const plb_drive *drive, plb_pose_file **file) {
-    return !exists(name) || (plb_pose_file_read(s->context, name, file) == PLB_OK &&
-                             plb_pose_file_match(*file, drive, NULL) == PLB_OK);
-}
-
-/* The files of one recorded sequence. Those that are missing are not known. */
-typedef struct {
-    path_name map, drive, fixes, poses, labels;
-} recording;
-
-static bool open_recording(bench *run, sequence *made, plb_map_builder *builder, const recording *files) {
+static bool read_frame(bench *run, sequence *from, size_t index) {
     session *s = run->s;
-    STEP(plb_cloud_read(made->cloud, files->map.text));
-    STEP(plb_map_builder_add_cloud(builder, made->cloud, NULL));
-    STEP(plb_drive_open(s->context, files->drive.text, NULL, &made->drive));
-    made->length = run->quick && plb_drive_length(made->drive) > 4 ? 4 : plb_drive_length(made->drive);
-    made->draws = run->seed;
-    memcpy(made->label_folder, files->labels.text, sizeof made->label_folder);
-    return read_poses(s, files->fixes.text, made->drive, &made->fixes) &&
-           read_poses(s, files->poses.text, made->drive, &made->poses);
+    if (index != from->next_frame && plb_drive_seek(s->drive, index) != PLB_OK) {
+        /* A capture or a bag cannot go back. */
+        if (!session_open_drive(s, from->files->drive.text))
+            return false;
+        STEP(plb_drive_seek(s->drive, index));
+    }
+    from->next_frame = index + 1;
+    plb_frame_init(&from->frame, sizeof from->frame);
+    STEP(plb_drive_next(s->drive, from->cloud, &from->frame));
+    scan_placement place = {false, plb_pose_from_angles((double[6]){0})};
+    if (s->poses && !session_place_frame(s, &from->frame, from->cloud, &place))
+        return false;
+    from->truth = (plb_fix){sizeof(plb_fix), place.pose, place.is_known, place.is_known};
+    from->velocity = place.velocity;
+    from->labels = NULL;
+    path_name labels = path_in(from->files->labels.text, from->frame.name, ".label");
+    if (from->files->labels.text[0] && access(labels.text, F_OK) == 0) {
+        STEP(plb_cloud_read_labels(from->cloud, labels.text));
+        from->labels = plb_cloud_classes(from->cloud, PLB_CLASSES_LABEL);
+    }
+    return true;
 }
 
-static bool visit_one(drives *trip, const simulation *plan, const recording *files) {
-    session *s = trip->run->s;
-    sequence made = {.plan = plan};
-    plb_map_builder *builder = NULL;
-    plb_map_builder_options building;
-    plb_map_builder_options_init(&building, sizeof building);
-    building.classes = !files && plan->lacks_classes ? PLB_CLASSES_NONE : building.classes;
-    bool succeeded = plb_cloud_create(s->context, &made.cloud) == PLB_OK &&
-                     plb_scan_create(s->context, NULL, &made.scan) == PLB_OK &&
-                     plb_map_builder_create(s->context, &building, &builder) == PLB_OK &&
-                     (files ? open_recording(trip->run, &made, builder, files)
-                            : open_city(trip->run, &made, builder, trip->visited)) &&
-                     open_temporary_map(s, write_built_map, builder, &made.map);
+static bool fill_map(bench *run, sequence *from, plb_map_builder *builder) {
+    for (size_t part = 0; from->city && part < plb_city_survey_parts(from->city); part++) {
+        STEP(plb_city_survey(from->city, part, by_size(run, 50, 150, 400), from->cloud));
+        STEP(plb_map_builder_add_cloud(builder, from->cloud, NULL));
+    }
+    if (from->files && from->files->map.text[0]) {
+        STEP(plb_cloud_read(from->cloud, from->files->map.text));
+        STEP(plb_map_builder_add_cloud(builder, from->cloud, NULL));
+    }
+    for (size_t n = 0; n < from->mapped.count; n++) {
+        if (!read_frame(run, from, from->mapped.items[n]))
+            return false;
+        STEP(plb_cloud_deskew(from->cloud, &from->velocity, 0));
+        if (from->truth.has_position)
+            STEP(plb_map_builder_add_cloud(builder, from->cloud, &from->truth.pose));
+    }
+    return true;
+}
+
+/* Where frames have no classes to tell what is movable, what moves during them is dropped. */
+static bool make_map(bench *run, sequence *from, bool ignores_classes, plb_map **map) {
+    plb_map_builder_options options;
+    plb_map_builder_options_init(&options, sizeof options);
+    options.classes = ignores_classes ? PLB_CLASSES_NONE : options.classes;
+    options.min_range = MAP_LEAST_RANGE;
+    options.max_range = MAP_MOST_RANGE;
+    options.drops_moving = from->mapped.count && (ignores_classes || !from->files->labels.text[0]);
+    plb_map_builder *builder;
+    STEP(plb_map_builder_create(run->s->context, &options, &builder));
+    bool succeeded =
+        fill_map(run, from, builder) && open_temporary_map(run->s, write_built_map, builder, map);
+    plb_map_builder_summary summary = {.size = sizeof summary};
+    plb_map_builder_summarize(builder, &summary);
+    from->map_has_classes = from->map_has_classes || summary.classed > 0;
     plb_map_builder_destroy(builder);
-    succeeded = succeeded && trip->visit(trip->run, &made, trip->user);
-    trip->visited++;
-    free(made.label_memory);
-    plb_pose_file_destroy(made.fixes);
-    plb_pose_file_destroy(made.poses);
-    plb_drive_close(made.drive);
-    plb_city_destroy(made.city);
-    plb_scan_destroy(made.scan);
-    plb_cloud_destroy(made.cloud);
-    plb_map_close(made.map);
     return succeeded;
 }
 
-/* 1 for a map, 2 for a scan, by the words in a cloud's name; else 0. */
-static int role_in_pair(const char *name) {
-    const char *const words[] = {"target", "map", "mls", "source", "scan", "rmb", "velo"};
-    const char *ending = strrchr(name, '.');
-    for (size_t n = 0; ending && strstr(".pcd .ply .las .bin", ending) && n < sizeof words / sizeof words[0];
-         n++)
-        if (strcasestr(name, words[n]))
-            return n < 3 ? 1 : 2;
-    return 0;
+bool sequence_map_without_classes(bench *run, sequence *from, plb_map **map) {
+    return make_map(run, from, true, map);
 }
 
-/* The nth map goes with the nth scan, or one map with them all. */
-static bool visit_pairs(drives *trip, const char *folder, struct dirent **entries, int count) {
-    int totals[3] = {0, 0, 0};
-    for (int n = 0; n < count; n++)
-        totals[role_in_pair(entries[n]->d_name)]++;
-    if (totals[1] > 1 && totals[2] && totals[1] != totals[2])
-        return session_fail(trip->run->s, "%s: has %d maps for %d scans", folder, totals[1], totals[2]);
-    for (int scan = 0, map = -1; scan < count && totals[1]; scan++) {
-        if (role_in_pair(entries[scan]->d_name) != 2)
-            continue;
-        for (map += map < 0 || totals[1] > 1; role_in_pair(entries[map]->d_name) != 1;)
-            map++;
-        recording files = {.map = path_in(folder, entries[map]->d_name, ""),
-                           .drive = path_in(folder, entries[scan]->d_name, "")};
-        if (totals[2] == 1)
-            files.poses = path_in(folder, "T_target_source.txt", "");
-        if (!visit_one(trip, NULL, &files))
+static bool visit_one(sequence_walk *walk, sequence *made) {
+    bench *run = walk->run;
+    bool succeeded =
+        plb_cloud_create(run->s->context, &made->cloud) == PLB_OK &&
+        plb_scan_create(run->s->context, NULL, &made->scan) == PLB_OK &&
+        (!walk->needs_maps || make_map(run, made, made->plan && made->plan->lacks_classes, &made->map)) &&
+        walk->visit(run, made, walk->user);
+    walk->visited++;
+    walk->scans += made->length;
+    plb_city_destroy(made->city);
+    plb_scan_destroy(made->scan);
+    plb_cloud_destroy(made->cloud);
+    plb_map_close(made->map);
+    return succeeded;
+}
+
+static bool visit_city(sequence_walk *walk, const simulation *plan) {
+    uint64_t seed = walk->run->seed + plan->first_city + (uint64_t)walk->visited;
+    sequence made = {.length = (size_t)plan->frames,
+                     .plan = plan,
+                     .city_options = {sizeof(plb_city_options), seed, plan->scene, 0,
+                                      plan->start + plan->period * plan->frames, plan->traffic,
+                                      .works = plan->works, .carrier = plan->carrier},
+                     .draws = seed};
+    snprintf(made.name, sizeof made.name, "city %d", walk->visited + 1);
+    return sequence_set_day(walk->run, &made, 0) && visit_one(walk, &made);
+}
+
+void cut_place(size_t first, size_t length, frame_list *mapped, frame_list *scans) {
+    mapped->count = scans->count = 0;
+    for (size_t n = 0; n < length; n++) {
+        size_t digit = n % 10;
+        bool is_long = length >= LONG_STRETCH;
+        if (is_long ? n % 5 == 2 || n % 5 == 3 : digit < 3 || digit > 6)
+            mapped->items[mapped->count++] = first + n;
+        else if (!is_long || (n % 5 == 0 && n >= 15 && n + 10 <= length))
+            scans->items[scans->count++] = first + n;
+    }
+}
+
+static size_t at_most(size_t count, int most) {
+    return count < (size_t)most ? count : (size_t)most;
+}
+
+/* The places are spread evenly over the drive's stretches. */
+static bool visit_places(sequence_walk *walk, const sequence *whole) {
+    size_t stretches = whole->length < PLACE_FRAMES ? 1 : whole->length / PLACE_FRAMES;
+    size_t places = at_most(stretches, walk->run->places);
+    for (size_t n = 0; n < places; n++) {
+        size_t first = (2 * n + 1) * stretches / (2 * places) * PLACE_FRAMES;
+        size_t length = at_most(whole->length, PLACE_FRAMES);
+        sequence place = *whole;
+        place.next_frame = n ? SIZE_MAX : 0;
+        cut_place(first, length, &place.mapped, &place.scans);
+        place.length = at_most(place.scans.count, by_size(walk->run, 2, 4, PLACE_FRAMES));
+        snprintf(place.name, sizeof place.name, "%s, %u-%u", whole->files->name, (unsigned)first,
+                 (unsigned)(first + length - 1));
+        if (!place.length)
+            session_warn(walk->run->s, "%s: has too few scans for a map and a drive",
+                         whole->files->drive.text);
+        else if (!visit_one(walk, &place))
             return false;
     }
     return true;
 }
 
-static bool visit_folder(drives *trip, const char *folder, int depth) {
-    recording files = {path_in(folder, "map.pcd", ""), path_in(folder, "drive", ""),
-                       path_in(folder, "gps.txt", ""), path_in(folder, "truth/poses.txt", ""),
-                       path_in(folder, "truth/labels", "")};
-    if (exists(files.map.text) && exists(files.drive.text))
-        return visit_one(trip, NULL, &files);
-    struct dirent **entries;
-    int count = scandir(folder, &entries, NULL, versionsort);
-    if (count < 0)
-        return depth > 0 || session_fail(trip->run->s, "%s: cannot open: %s", folder, strerror(errno));
-    bool succeeded = visit_pairs(trip, folder, entries, count);
-    for (int n = 0; n < count; n++) {
-        if (succeeded && depth == 0 && entries[n]->d_name[0] != '.')
-            succeeded = visit_folder(trip, path_in(folder, entries[n]->d_name, "").text, 1);
-        free(entries[n]);
+static bool open_recording(session *s, const recording *files, plb_pose_file **fixes) {
+    if (!session_open_drive(s, files->drive.text))
+        return false;
+    plb_pose_file_destroy(s->poses);
+    s->poses = NULL;
+    if (files->fixes.text[0] && !session_open_poses(s, files->fixes.text))
+        return false;
+    *fixes = s->poses;
+    s->poses = NULL;
+    return !files->poses.text[0] || session_open_poses(s, files->poses.text);
+}
+
+static bool visit_recording(void *user, const recording *files) {
+    sequence_walk *walk = user;
+    bench *run = walk->run;
+    sequence whole = {.draws = run->seed + (uint64_t)walk->recordings,
+                      .files = files,
+                      .recording_number = walk->recordings};
+    walk->recordings++;
+    snprintf(whole.name, sizeof whole.name, "%s", files->name);
+    bool succeeded = open_recording(run->s, files, &whole.fixes);
+    whole.length = run->s->end;
+    if (succeeded && walk->needs_maps && !files->map.text[0]) {
+        succeeded = visit_places(walk, &whole);
+    } else if (succeeded) {
+        whole.length = at_most(whole.length, walk->needs_maps ? by_size(run, 2, 4, INT32_MAX)
+                                                              : by_size(run, 6, 20, INT32_MAX));
+        succeeded = visit_one(walk, &whole);
     }
-    free(entries);
+    plb_pose_file_destroy(whole.fixes);
+    run->s->drive_path = NULL;
     return succeeded;
 }
 
-bool for_each_sequence(bench *run, const simulation *plan, bool (*visit)(bench *, sequence *, void *user),
-                       void *user) {
-    drives trip = {run, visit, user, 0};
-    if (run->data) {
-        bool succeeded = visit_folder(&trip, run->data, 0);
-        snprintf(run->source, sizeof run->source, "%d recorded sequences", trip.visited);
-        return succeeded &&
-               (trip.visited ||
-                session_fail(run->s, "%s: has no map.pcd with a drive/, and no pairs of a map and a scan",
-                             run->data));
+static bool visit_all(sequence_walk *walk, const simulation *plan) {
+    bench *run = walk->run;
+    bool succeeded = !run->data || for_each_recording(run, visit_recording, walk);
+    while (!run->data && succeeded && walk->visited < plan->cities) {
+        session_show_progress(run->s, (size_t)walk->visited, (size_t)plan->cities);
+        succeeded = visit_city(walk, plan);
     }
-    snprintf(run->source, sizeof run->source,
-             "simulated, from seed %llu, with the survey in another season%s", (unsigned long long)run->seed,
-             run->quick ? "; a quick run" : "");
-    while (trip.visited < plan->cities) {
-        session_show_progress(run->s, (size_t)trip.visited, (size_t)plan->cities);
-        if (!visit_one(&trip, plan, NULL))
-            return false;
-    }
-    return true;
+    const char *size = run->quick ? "; a quick run" : "";
+    if (run->data)
+        snprintf(run->source, sizeof run->source, "%zu scans of %d recorded %s%s", walk->scans, walk->visited,
+                 walk->needs_maps ? "places" : "drives", size);
+    else
+        snprintf(run->source, sizeof run->source, "%zu scans of %d simulated %s from seed %llu%s%s",
+                 walk->scans, walk->visited, walk->visited == 1 ? "city" : "cities",
+                 (unsigned long long)run->seed, walk->needs_maps ? ", with the survey in another season" : "",
+                 size);
+    return succeeded;
 }
 
-static bool read_labels(bench *run, sequence *from, const char *stem) {
-    char name[sizeof(path_name) + 300];
-    snprintf(name, sizeof name, "%s/%s.label", from->label_folder, stem);
-    FILE *stream = from->label_folder[0] ? fopen(name, "rbe") : NULL;
-    if (!stream)
-        return true;
-    size_t count = plb_cloud_points(from->cloud)->count;
-    from->labels = from->label_memory = must_allocate(from->label_memory, count + 1, sizeof(uint32_t));
-    size_t read = fread(from->label_memory, sizeof(uint32_t), count + 1, stream);
-    fclose(stream);
-    return read == count ||
-           session_fail(run->s, "%s: does not have one label for each of its scan's %zu points", name, count);
+bool for_each_sequence(bench *run, const simulation *plan, sequence_visitor visit, void *user) {
+    return visit_all(&(sequence_walk){run, visit, user, true}, plan);
+}
+
+bool for_each_drive(bench *run, const simulation *plan, sequence_visitor visit, void *user) {
+    return visit_all(&(sequence_walk){run, visit, user, false}, plan);
+}
+
+static bool simulate_frame(sequence *from, size_t frame) {
+    plb_sweep_options sweep;
+    plb_sweep_options_init(&sweep, sizeof sweep);
+    sweep.lidar = from->plan->lidars[frame % 2];
+    sweep.distorts = from->plan->distorts;
+    double time = from->plan->start + from->plan->period * (double)frame;
+    from->frame = (plb_frame){sizeof(plb_frame), frame, time, .stamp = time};
+    plb_fix_init(&from->truth, sizeof from->truth);
+    STEP(plb_city_sweep(from->city, &sweep, time, from->cloud));
+    STEP(plb_city_pose(from->city, time, &from->truth.pose));
+    STEP(plb_city_gps(from->city, time, &from->gps));
+    from->labels = plb_cloud_classes(from->cloud, PLB_CLASSES_LABEL);
+    return true;
 }
 
 bool sequence_load(bench *run, sequence *from, size_t frame) {
     plb_fix_init(&from->gps, sizeof from->gps);
-    plb_fix_init(&from->truth, sizeof from->truth);
-    if (from->city) {
-        plb_sweep_options sweep;
-        plb_sweep_options_init(&sweep, sizeof sweep);
-        sweep.lidar = from->plan->lidars[frame % 2];
-        sweep.distorts = from->plan->distorts;
-        from->time = from->plan->start + from->plan->period * (double)frame;
-        STEP(plb_city_sweep(from->city, &sweep, from->time, from->cloud));
-        STEP(plb_city_pose(from->city, from->time, &from->truth.pose));
-        STEP(plb_city_gps(from->city, from->time, &from->gps));
-        from->labels = plb_cloud_classes(from->cloud, PLB_CLASSES_LABEL);
-    } else {
-        plb_frame read = {.size = sizeof read};
-        STEP(plb_drive_next(from->drive, from->cloud, &read));
-        from->time = read.time;
-        from->labels = NULL;
-        from->truth.has_position = 0;
-        if (from->poses)
-            STEP(plb_pose_file_get(from->poses, frame, &from->truth));
-        if (from->fixes)
-            STEP(plb_pose_file_get(from->fixes, frame, &from->gps));
-        else if (from->poses)
-            from->gps.pose = sequence_draw_guess(from);
-        if (!read_labels(run, from, read.name))
-            return false;
-    }
+    if (from->city ? !simulate_frame(from, frame)
+                   : !read_frame(run, from, from->scans.count ? from->scans.items[frame] : frame))
+        return false;
+    from->time = from->frame.time;
+    if (from->fixes)
+        STEP(plb_pose_file_get(from->fixes, from->frame.index, &from->gps));
+    else if (!from->city && from->truth.has_position)
+        from->gps.pose = sequence_draw_guess(from);
+    else if (!from->city && run->s->poses)
+        from->gps.has_position = 0;
     STEP(plb_scan_set(from->scan, plb_cloud_points(from->cloud)));
     return true;
 }

@@ -11,6 +11,10 @@ void *must_allocate(void *old, size_t count, size_t bytes) {
     return memory;
 }
 
+void *must_allocate_zeros(size_t bytes) {
+    return memset(must_allocate(NULL, 1, bytes), 0, bytes);
+}
+
 void series_add(series *list, double value) {
     if (list->count == list->capacity) {
         list->capacity = 2 * list->capacity + 64;
@@ -24,11 +28,15 @@ void series_free(series *lists, size_t count) {
         free(lists[n].values);
 }
 
-double series_mean(const series *list) {
+double series_sum(const series *list) {
     double sum = 0;
     for (size_t n = 0; n < list->count; n++)
         sum += list->values[n];
-    return list->count ? sum / (double)list->count : NAN;
+    return list->count ? sum : NAN;
+}
+
+double series_mean(const series *list) {
+    return list->count ? series_sum(list) / (double)list->count : NAN;
 }
 
 static int compare_values(const void *a, const void *b) {
@@ -42,6 +50,17 @@ double series_percentile(series *list, double percent) {
     double place = percent / 100 * (double)(list->count - 1);
     double below = list->values[(size_t)place];
     return below + (place - floor(place)) * (list->values[(size_t)ceil(place)] - below);
+}
+
+double series_interval(const series *list) {
+    static const double few[] = {NAN, NAN, 12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262};
+    double count = (double)list->count;
+    double mean = series_mean(list);
+    double squares = 0;
+    for (size_t n = 0; n < list->count; n++)
+        squares += (list->values[n] - mean) * (list->values[n] - mean);
+    double t = list->count < sizeof few / sizeof few[0] ? few[list->count] : 1.96 + 2.4 / (count - 2);
+    return t * sqrt(squares / (count - 1) / count);
 }
 
 double now_ms(void) {

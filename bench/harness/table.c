@@ -1,20 +1,19 @@
-/* A measured table as Markdown, CSV, JSON or an SVG plot, beside the published one. */
+/* A measured table as Markdown, CSV or JSON, beside the published one. */
 #include <errno.h>
 #include <unistd.h>
 
 #include "bench/harness/bench.h"
 
-static void print_published_note(const table_definition *table) {
-    printf("from the %s: other data, other hardware (%s), and not reproduced here",
-           strncmp(table->name, "thesis", 6) == 0 || !table->published_on ? "thesis" : "paper",
-           table->published_on ? table->published_on : "one core of an i7-7700K");
+static void print_published_note(const table_definition *table, FILE *stream) {
+    fprintf(stream, "from the %s: other data, other hardware (%s), and not reproduced here",
+            strncmp(table->name, "thesis", 6) == 0 || !table->published_on ? "thesis" : "paper",
+            table->published_on ? table->published_on : "one core of an i7-7700K");
 }
 
-void figures_add(figures *table, const char *name, const double *values) {
-    table_row *row = &table->rows[table->row_count++];
-    snprintf(row->name, sizeof row->name, "%s", name);
-    for (size_t m = 0; table->metrics[m]; m++)
-        row->values[m] = values[m];
+static figures published_of(const table_definition *table) {
+    figures view = {.rows = (table_row *)table->published->rows, table->published->row_count};
+    memcpy((void *)view.metrics, (const void *)table->published->metrics, sizeof view.metrics);
+    return view;
 }
 
 static const char *hardware(const bench *run) {
@@ -30,144 +29,146 @@ static const char *hardware(const bench *run) {
     return text;
 }
 
-static void print_markdown(const figures *table) {
-    fputs("| |", stdout);
+void print_as_markup(const char *text, FILE *stream) {
+    for (const unsigned char *c = (const unsigned char *)text; *c; c++)
+        if (strchr("<>&|`*[]\\", *c))
+            fprintf(stream, "&#%d;", *c);
+        else
+            fputc(*c < ' ' ? ' ' : *c, stream);
+}
+
+static void print_markdown(const figures *table, FILE *stream) {
+    if (table->title)
+        fprintf(stream, "**%s**\n\n", table->title);
+    fputs("| |", stream);
     for (size_t m = 0; table->metrics[m]; m++)
-        printf(" %s |", table->metrics[m]);
-    fputs("\n|---|", stdout);
+        fprintf(stream, " %s |", table->metrics[m]);
+    fputs("\n|---|", stream);
     for (size_t m = 0; table->metrics[m]; m++)
-        fputs("--:|", stdout);
-    for (const table_row *row = table->rows; row < table->rows + table->row_count; row++) {
-        printf("\n| %s |", row->name);
+        fputs("--:|", stream);
+    for (size_t r = 0; r < table->row_count; r++) {
+        fputs("\n| ", stream);
+        print_as_markup(table->rows[r].name, stream);
+        fputs(" |", stream);
         for (size_t m = 0; table->metrics[m]; m++) {
-            double value = row->values[m];
+            double value = table->rows[r].values[m];
             if (isfinite(value))
-                printf(" %.*f",
-                       fabs(value) >= 100 || value == floor(value) ? 0
-                       : fabs(value) >= 10                         ? 1
-                                                                   : 3,
-                       value);
-            fputs(" |", stdout);
+                fprintf(stream, " %.*f",
+                        fabs(value) >= 100 || value == floor(value) ? 0
+                        : fabs(value) >= 10                         ? 1
+                                                                    : 3,
+                        value);
+            fputs(" |", stream);
         }
     }
-    puts("\n");
+    fputs("\n\n", stream);
 }
 
-static void print_csv(const figures *table, const char *origin) {
-    for (const table_row *row = table->rows; row < table->rows + table->row_count; row++)
+/* In CSV and JSON, a row of a later part has that part's title before its name. */
+static path_name full_name(const figures *table, size_t row) {
+    return path_in(NULL, path_in(NULL, table->title ? table->title : "", table->title ? ": " : "").text,
+                   table->rows[row].name);
+}
+
+/* A spreadsheet would take some first characters for a formula. */
+static void print_csv_text(const char *text, FILE *stream) {
+    fputs(*text && strchr("=+-@\t\r", *text) ? "\"'" : "\"", stream);
+    for (; *text; text++)
+        fprintf(stream, *text == '"' ? "\"%c" : "%c", *text);
+    fputc('"', stream);
+}
+
+static void print_csv(const figures *table, const char *origin, FILE *stream) {
+    for (size_t r = 0; r < table->row_count; r++)
         for (size_t m = 0; table->metrics[m]; m++)
-            if (isfinite(row->values[m]))
-                printf("%s,\"%s\",%s,%.6g\n", origin, row->name, table->metrics[m], row->values[m]);
+            if (isfinite(table->rows[r].values[m])) {
+                fprintf(stream, "%s,", origin);
+                print_csv_text(full_name(table, r).text, stream);
+                fprintf(stream, ",%s,%.6g\n", table->metrics[m], table->rows[r].values[m]);
+            }
 }
 
-static void print_json_rows(const char *key, const figures *table) {
-    printf(",\"%s\":{", key);
-    for (const table_row *row = table->rows; row < table->rows + table->row_count; row++) {
-        printf("%s\"%s\":{", row == table->rows ? "" : ",", row->name);
+static void print_json_rows(const figures *table, size_t *printed, FILE *stream) {
+    for (size_t r = 0; r < table->row_count; r++) {
+        fputs((*printed)++ ? "," : "", stream);
+        plb_json_print_string(full_name(table, r).text, stream);
+        fputs(":{", stream);
         const char *separator = "";
         for (size_t m = 0; table->metrics[m]; m++)
-            if (isfinite(row->values[m])) {
-                printf("%s\"%s\":%.6g", separator, table->metrics[m], row->values[m]);
+            if (isfinite(table->rows[r].values[m])) {
+                fprintf(stream, "%s\"%s\":%.6g", separator, table->metrics[m], table->rows[r].values[m]);
                 separator = ",";
             }
-        putchar('}');
+        fputc('}', stream);
     }
-    putchar('}');
 }
 
-static void print_json(const bench *run, const table_definition *table) {
+static void print_parts(const bench *run, const table_definition *table, table_format format, FILE *stream) {
+    size_t printed = 0;
+    for (const figures *part = run->parts; part < run->parts + run->part_count; part++) {
+        if (part->table != table)
+            continue;
+        if (format == FORMAT_JSON)
+            print_json_rows(part, &printed, stream);
+        else if (format == FORMAT_CSV)
+            print_csv(part, "measured", stream);
+        else
+            print_markdown(part, stream);
+    }
+}
+
+static void print_json(const bench *run, const table_definition *table, FILE *stream) {
     const char *const texts[][2] = {{"table", table->name},
                                     {"title", table->title},
                                     {"method", table->method},
                                     {"data", run->source},
                                     {"hardware", hardware(run)}};
     for (size_t n = 0; n < sizeof texts / sizeof texts[0]; n++) {
-        printf("%c\"%s\":", n ? ',' : '{', texts[n][0]);
-        plb_json_print_string(texts[n][1], stdout);
+        fprintf(stream, "%c\"%s\":", n ? ',' : '{', texts[n][0]);
+        plb_json_print_string(texts[n][1], stream);
     }
-    print_json_rows("rows", &run->measured);
+    fputs(",\"rows\":{", stream);
+    print_parts(run, table, FORMAT_JSON, stream);
     if (table->published) {
-        fputs(",\"published_note\":\"", stdout);
-        print_published_note(table);
-        putchar('"');
-        print_json_rows("published", table->published);
+        figures published = published_of(table);
+        fputs("},\"published_note\":\"", stream);
+        print_published_note(table, stream);
+        fputs("\",\"published\":{", stream);
+        print_json_rows(&published, &(size_t){0}, stream);
     }
-    puts("}");
+    fputs("}}\n", stream);
 }
 
-void table_print(const bench *run, const table_definition *table, table_format format) {
-    if (format == FORMAT_JSON) {
-        print_json(run, table);
+void table_print(const bench *run, const table_definition *table, table_format format, FILE *stream) {
+    figures published = table->published ? published_of(table) : (figures){0};
+    if (format == FORMAT_SVG) {
+        table_plot(run, table, stream);
+    } else if (format == FORMAT_JSON) {
+        print_json(run, table, stream);
     } else if (format == FORMAT_CSV) {
-        puts("origin,row,metric,value");
-        print_csv(&run->measured, "measured");
-        if (table->published)
-            print_csv(table->published, "published (other data and hardware)");
+        fputs("origin,row,metric,value\n", stream);
+        print_parts(run, table, format, stream);
+        print_csv(&published, "published (other data and hardware)", stream);
     } else {
-        printf("### %s: %s\n\n%s\n\nData: %s. Hardware: %s.\n\n", table->name, table->title, table->method,
-               run->source, hardware(run));
-        print_markdown(&run->measured);
+        fprintf(stream, "### %s: %s\n\n%s\n\nData: %s. Hardware: %s.\n\n", table->name, table->title,
+                table->method, run->source, hardware(run));
+        print_parts(run, table, format, stream);
         if (table->published) {
-            fputs("Published, ", stdout);
-            print_published_note(table);
-            puts(":\n");
-            print_markdown(table->published);
+            fputs("Published, ", stream);
+            print_published_note(table, stream);
+            fputs(":\n\n", stream);
+            print_markdown(&published, stream);
         }
     }
 }
 
-enum {
-    PANEL_COLUMNS = 3,
-    LABEL_WIDTH = 200,
-    BAR_WIDTH = 150,
-    PANEL_WIDTH = 420,
-    BAR_PITCH = 19
-};
-
-static void plot_metric(const figures *table, size_t m, FILE *stream) {
-    double most = 1e-12;
-    for (size_t r = 0; r < table->row_count; r++)
-        most = fmax(most, table->rows[r].values[m]);
-    div_t place = div((int)m, PANEL_COLUMNS);
-    fprintf(stream, "<g transform='translate(%d %d)'><text x='%d' font-weight='bold'>%s</text>\n",
-            place.rem * PANEL_WIDTH, 60 + place.quot * BAR_PITCH * ((int)table->row_count + 2), LABEL_WIDTH,
-            table->metrics[m]);
-    for (size_t r = 0; r < table->row_count; r++) {
-        double value = table->rows[r].values[m];
-        int y = BAR_PITCH * ((int)r + 1);
-        fprintf(stream, "<text x='%d' y='%d' text-anchor='end'>%s</text>", LABEL_WIDTH - 6, y,
-                table->rows[r].name);
-        if (isfinite(value))
-            fprintf(stream,
-                    "<rect x='%d' y='%d' width='%.1f' height='14' fill='#1565c0'/><text x='%.1f' "
-                    "y='%d'>%.*g</text>\n",
-                    LABEL_WIDTH, y - 11, BAR_WIDTH * value / most, LABEL_WIDTH + 4 + BAR_WIDTH * value / most,
-                    y, value >= 100 ? 6 : 3, value >= 100 ? round(value) : value);
-    }
-    fputs("</g>\n", stream);
-}
-
-bool table_plot(const bench *run, const table_definition *table, const char *path) {
+bool table_write(const bench *run, const table_definition *table, table_format format, const char *path) {
     char temporary[4200];
     snprintf(temporary, sizeof temporary, "%s.%ld.tmp", path, (long)getpid());
     FILE *stream = fopen(temporary, "wxe");
     if (!stream)
         return session_fail(run->s, "%s: cannot write: %s", path, strerror(errno));
-    const figures *measured = &run->measured;
-    size_t metrics = 0;
-    while (measured->metrics[metrics])
-        metrics++;
-    fprintf(
-        stream,
-        "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%zu' font-family='sans-serif' "
-        "font-size='12'>"
-        "<rect width='100%%' height='100%%' fill='#fff'/><text x='10' y='25' font-size='17'>%s: %s</text>\n",
-        PANEL_COLUMNS * PANEL_WIDTH,
-        50 + (metrics + PANEL_COLUMNS - 1) / PANEL_COLUMNS * BAR_PITCH * (measured->row_count + 2),
-        table->name, table->title);
-    for (size_t m = 0; m < metrics; m++)
-        plot_metric(measured, m, stream);
-    fputs("</svg>\n", stream);
+    table_print(run, table, format, stream);
     bool has_failed = ferror(stream);
     if (fclose(stream) == 0 && !has_failed && rename(temporary, path) == 0)
         return true;

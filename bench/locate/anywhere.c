@@ -1,5 +1,5 @@
 /* How the time of a search with no guess grows with the map. */
-#include "bench/harness/bench.h"
+#include "bench/harness/sequences.h"
 
 #define DISTRICT_SECONDS 120.0 /* of driving, which covers a kilometre of streets */
 #define DISTRICT_PITCH 1500.0
@@ -22,10 +22,10 @@ typedef struct {
     series times[2]; /* with a guess, and with none */
 } study;
 
-static bool add_district(study *all, plb_city *city, int number) {
+static bool add_district(study *all, plb_city *city, int number, double density) {
     div_t place = div(number, DISTRICTS_PER_ROW);
     for (size_t part = 0; part < plb_city_survey_parts(city); part++) {
-        STEP(plb_city_survey(city, part, number ? OTHER_DENSITY : OWN_DENSITY, all->cloud));
+        STEP(plb_city_survey(city, part, density, all->cloud));
         const plb_points *points = plb_cloud_points(all->cloud);
         all->shifted = must_allocate(all->shifted, 3 * points->count + 1, sizeof(float));
         for (size_t i = 0; i < points->count; i++) {
@@ -52,7 +52,8 @@ static bool build_map(bench *run, study *all, int districts) {
         plb_city *city = NULL;
         session_show_progress(s, (size_t)number, (size_t)districts);
         STEP(plb_city_create(s->context, &options, number ? &city : &all->own));
-        bool was_added = add_district(all, number ? city : all->own, number);
+        bool was_added = add_district(all, number ? city : all->own, number,
+                                      number || run->smallest ? OTHER_DENSITY : OWN_DENSITY);
         plb_city_destroy(city);
         if (!was_added)
             return false;
@@ -64,7 +65,7 @@ static bool measure_row(bench *run, study *all, int districts) {
     session *s = run->s;
     plb_scan *scan = s->frames[0].scan;
     STEP(plb_localizer_create(s->context, all->map, NULL, &all->localizer));
-    int scans = run->quick ? QUICK_SCANS : SCANS;
+    int scans = by_size(run, 2, QUICK_SCANS, SCANS);
     double first_ms = 0;
     double correct = 0;
     double wrong = 0;
@@ -91,7 +92,7 @@ static bool measure_row(bench *run, study *all, int districts) {
     char name[ROW_NAME_BYTES];
     snprintf(name, sizeof name, "%d km", districts);
     double blind = series_percentile(&all->times[1], 50);
-    figures_add(&run->measured, name,
+    figures_add(run->measured, name,
                 (double[]){(double)map.tiles, scans, correct, wrong, first_ms, blind,
                            blind / series_percentile(&all->times[0], 50)});
     return true;
@@ -100,8 +101,8 @@ static bool measure_row(bench *run, study *all, int districts) {
 static bool measure(bench *run) {
     if (run->data)
         return session_fail(run->s, "this table is simulated, and takes no --data");
-    run->measured =
-        (figures){{"tiles", "scans", "correct", "wrong", "first_ms", "time_ms", "cold_localizations"}};
+    bench_begin(
+        run, (figures){{"tiles", "scans", "correct", "wrong", "first_ms", "time_ms", "cold_localizations"}});
     snprintf(run->source, sizeof run->source, "simulated, from seed %llu", (unsigned long long)run->seed);
     bool succeeded = session_create_scans(run->s);
     for (int districts = 1; succeeded && districts <= (run->quick ? 1 : 100); districts *= 10) {

@@ -1,5 +1,5 @@
 /* How often a pose is right, refused or wrong, in ordinary streets and in scenes meant to hurt. */
-#include "bench/harness/bench.h"
+#include "bench/harness/sequences.h"
 
 #define ELLIPSOID_95 12.592 /* chi-squared with six degrees of freedom */
 
@@ -58,9 +58,8 @@ static void note(study *all, const plb_pose_answer *answer, const plb_pose *trut
     if (answer->status != PLB_POSE_OK)
         return;
     double metres;
-    double degrees;
-    plb_pose_difference(&answer->pose, truth, &metres, &degrees);
-    all->wrong += metres > 0.5 || degrees > 2;
+    plb_pose_difference(&answer->pose, truth, &metres, NULL);
+    all->wrong += is_wrong(&answer->pose, truth);
     all->inside += mahalanobis_squared(answer, truth) < ELLIPSOID_95;
     if (is_correct(&answer->pose, truth))
         series_add(&all->errors, metres);
@@ -176,19 +175,22 @@ static const struct {
     {"handheld, tracked with IMU", DRIVE(PLB_LIDAR_VLP16, 80, PLB_CARRIER_HAND), TRACKED_WITH_IMU}};
 
 static bool measure(bench *run) {
-    run->measured = (figures){{"trials", "correct", "wrong", "ambiguous", "degenerate", "lost",
-                               "median_error_m", "predicted", "in_95_ellipsoid", "scans"}};
+    bench_begin(run, (figures){{"trials", "correct", "wrong", "ambiguous", "degenerate", "lost",
+                                "median_error_m", "predicted", "in_95_ellipsoid", "scans"}});
     bool succeeded = true;
     for (size_t row = 0; succeeded && row < (run->data ? 1 : sizeof rows / sizeof rows[0]); row++) {
         simulation plan = rows[row].plan;
-        study all = {rows[row].kind, run->quick ? QUICK_GUESSES_PER_SCAN : GUESSES_PER_SCAN};
+        if (run->smallest && row && plan.scene != PLB_SCENE_TUNNEL && rows[row].kind != FROM_ANOTHER_CITY &&
+            rows[row].kind != TRACKED_WITH_IMU)
+            continue;
+        study all = {rows[row].kind, by_size(run, 1, QUICK_GUESSES_PER_SCAN, GUESSES_PER_SCAN)};
         if (run->quick) {
             plan.cities = 1;
-            plan.frames = all.kind < TRACKED ? 6 : 20;
+            plan.frames = all.kind < TRACKED ? by_size(run, 2, 6, 0) : by_size(run, 5, 20, 0);
             plan.period *= all.kind < TRACKED ? 3 : 1;
         }
         succeeded = for_each_sequence(run, &plan, visit, &all);
-        figures_add(&run->measured, run->data ? "recorded" : rows[row].name,
+        figures_add(run->measured, run->data ? "recorded" : rows[row].name,
                     (double[]){all.trials, (double)all.errors.count, all.wrong,
                                all.statuses[PLB_POSE_AMBIGUOUS], all.statuses[PLB_POSE_DEGENERATE],
                                all.statuses[PLB_POSE_LOST], series_percentile(&all.errors, 50),
@@ -196,6 +198,10 @@ static bool measure(bench *run) {
                                all.scans});
         series_free(&all.errors, 1);
     }
+    if (!run->data)
+        snprintf(run->source, sizeof run->source,
+                 "simulated cities from seed %llu, with the survey in another season%s",
+                 (unsigned long long)run->seed, run->quick ? "; a quick run" : "");
     return succeeded;
 }
 

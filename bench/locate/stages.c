@@ -1,5 +1,5 @@
 /* Time by stage and by back end. */
-#include "bench/harness/bench.h"
+#include "bench/harness/sequences.h"
 
 enum {
     TOTAL = PLB_MAX_STAGES,
@@ -61,7 +61,7 @@ static bool visit(bench *run, sequence *from, void *user) {
 /* The context is the harness's own, so that no other work is booked to its timers. */
 static bool measure_back_end(bench *run, plb_backend backend) {
     study all = {0};
-    simulation plan = {PLB_SCENE_STREETS, 1, run->quick ? 30 : 200, 0, 0.1, 1, .distorts = true};
+    simulation plan = {PLB_SCENE_STREETS, 1, by_size(run, 5, 30, 200), 0, 0.1, 1, .distorts = true};
     plb_context_options options = {sizeof options, backend, (int)run->s->threads,
                                    (plb_vectors)run->s->vectors};
     bool succeeded = plb_context_create(&options, &all.context) == PLB_OK &&
@@ -76,7 +76,7 @@ static bool measure_back_end(bench *run, plb_backend backend) {
         if (tracked->count || cold->count) {
             snprintf(name, sizeof name, "%s %s", backend == PLB_BACKEND_CUDA ? "cuda" : "cpu",
                      stage == TOTAL ? "total" : plb_stage_name((plb_stage)stage));
-            figures_add(&run->measured, name,
+            figures_add(run->measured, name,
                         (double[]){series_percentile(tracked, 50), series_percentile(tracked, 99),
                                    series_percentile(cold, 50), series_percentile(cold, 99)});
         }
@@ -89,7 +89,7 @@ static bool measure_back_end(bench *run, plb_backend backend) {
 }
 
 static bool measure(bench *run) {
-    run->measured = (figures){{"tracked_ms", "tracked_p99_ms", "cold_ms", "cold_p99_ms"}};
+    bench_begin(run, (figures){{"tracked_ms", "tracked_p99_ms", "cold_ms", "cold_p99_ms"}});
     return measure_back_end(run, PLB_BACKEND_CPU) &&
            (plb_context_backend(run->s->context) != PLB_BACKEND_CUDA ||
             measure_back_end(run, PLB_BACKEND_CUDA));

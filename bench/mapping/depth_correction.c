@@ -1,6 +1,7 @@
 /* What a learnt depth correction does to ranges, to the map's consistency and to odometry, on scans that it
  * was not learnt from. */
-#include "bench/harness/bench.h"
+#include "bench/harness/sequences.h"
+#include "bench/mapping/range_bias.h"
 
 #define NEAREST 5.0
 #define FARTHEST 25.0
@@ -22,16 +23,25 @@ typedef struct {
     plb_scene scene;
     plb_depth_correction bias;
     plb_consistency_loss loss;
+    double footprint_bias;
 } trial;
 
 static const trial trials[] = {
     {"corridor", PLB_SCENE_CORRIDOR, {sizeof(plb_depth_correction), PLB_BIAS_POLYNOMIAL, 0, {0.01, 0.015}}},
     {"street", PLB_SCENE_STREETS, {sizeof(plb_depth_correction), PLB_BIAS_SCALED, 0, {0.0015, 0.0012}}},
+    {"street with another shape",
+     PLB_SCENE_STREETS,
+     {sizeof(plb_depth_correction)},
+     .footprint_bias = FOOTPRINT_BIAS},
     {"street without a bias", PLB_SCENE_STREETS, {sizeof(plb_depth_correction)}},
     {"street by the trace",
      PLB_SCENE_STREETS,
      {sizeof(plb_depth_correction), PLB_BIAS_SCALED, 0, {0.0015, 0.0012}},
-     PLB_LOSS_TRACE}};
+     PLB_LOSS_TRACE},
+    {"corridor with another shape",
+     PLB_SCENE_CORRIDOR,
+     {sizeof(plb_depth_correction)},
+     .footprint_bias = FOOTPRINT_BIAS}};
 
 /* The held-out scans, raw and corrected. */
 typedef struct {
@@ -58,13 +68,7 @@ static void note_ranges(study *all, const plb_cloud *cloud, int which) {
     }
 }
 
-static bool learn(study *all) {
-    plb_calibration found = {.size = sizeof found};
-    STEP(plb_calibrator_solve(all->learner, &found));
-    if (!found.is_determined)
-        return session_fail(all->s, "no model could be determined: %s", found.reason);
-    all->learnt =
-        (plb_depth_correction){sizeof all->learnt, found.model, 0, {found.weights[0], found.weights[1]}};
+static bool begin_judging(study *all) {
     STEP(plb_corrector_create(all->s->context, &all->learnt, &all->corrector));
     STEP(plb_calibrator_create(all->s->context, NULL, &all->judge));
     for (int corrected = 0; corrected < 2; corrected++)
@@ -127,8 +131,7 @@ static bool add_rows(bench *run, study *all, const char *name, double values[2][
         own[APPLY_MS] = corrected ? series_percentile(&all->times, 50) : NAN;
         char row[ROW_NAME_BYTES];
         snprintf(row, sizeof row, "%s%s%s", name, *name ? ", " : "", corrected ? "corrected" : "raw");
-        if (run->measured.row_count < MOST_ROWS)
-            figures_add(&run->measured, row, own);
+        figures_add(run->measured, row, own);
     }
     return true;
 }
@@ -149,37 +152,26 @@ static void end_study(study *all) {
  * are truths. */
 static bool simulate(bench *run, study *all, const trial *wanted) {
     const loaded_frame *own = run->s->frames;
-    int learning = run->quick ? 14 : 40;
-    int frames = learning + (run->quick ? 8 : 40);
-    uint64_t draws = run->seed;
-    plb_calibrator_options options;
-    plb_calibrator_options_init(&options, sizeof options);
-    options.loss = wanted->loss;
-    STEP(plb_calibrator_create(run->s->context, &options, &all->learner));
-    STEP(plb_city_create(
-        run->s->context,
-        &(plb_city_options){sizeof(plb_city_options), run->seed, wanted->scene, 0, 7 + 0.25 * frames, 1},
-        &all->city));
-    for (int frame = 0; frame < frames; frame++) {
-        double time = 6 + 0.25 * frame;
+    int learning = learning_frames(run);
+    int frames = learning + by_size(run, 3, 8, 40);
+    biased_drive drive;
+    bool succeeded = biased_drive_open(run, wanted->scene, &wanted->bias, wanted->footprint_bias,
+                                       BIASED_PERIOD * frames, &drive);
+    all->city = drive.city;
+    if (!succeeded || !biased_drive_learn(run, &drive, PLB_TRY_BOTH, wanted->loss, &all->learnt) ||
+        !begin_judging(all))
+        return false;
+    for (int frame = learning; frame < frames; frame++) {
+        double time = BIASED_START + BIASED_PERIOD * frame;
         plb_pose truth;
         STEP(plb_city_pose(all->city, time, &truth));
-        for (int which = frame < learning ? 2 : 0; which < 3; which++) {
-            STEP(plb_city_sweep(all->city,
-                                &(plb_sweep_options){sizeof(plb_sweep_options), .noise = which ? 0.02 : 0,
-                                                     .dropouts = 0.02,
-                                                     .bias = which == 2 ? &wanted->bias : NULL},
-                                time, own->cloud));
+        for (int which = 0; which < 3; which++) {
+            plb_sweep_options unbiased = {sizeof unbiased, .noise = which ? RANGE_NOISE : 0,
+                                          .dropouts = drive.sweep.dropouts};
+            STEP(plb_city_sweep(all->city, which == 2 ? &drive.sweep : &unbiased, time, own->cloud));
             note_ranges(all, own->cloud, which);
         }
-        double errors[6] = {0.03, 0.03, 0.03, 0.1, 0.1, 0.1};
-        for (int k = 0; k < 6; k++)
-            errors[k] *= draw_between(&draws, -1, 1);
-        plb_pose given = pose_with_error(&truth, errors);
-        STEP(plb_scan_set(own->scan, plb_cloud_points(own->cloud)));
-        STEP(frame < learning ? plb_calibrator_add(all->learner, own->scan, &given) : PLB_OK);
-        if ((frame == learning && !learn(all)) ||
-            (frame >= learning && !try_frame(all, own->cloud, own->scan, time, &truth)))
+        if (!try_frame(all, own->cloud, own->scan, time, &truth))
             return false;
     }
     return true;
@@ -189,7 +181,8 @@ static bool try_recording(bench *run, sequence *from, study *all) {
     size_t learning = (5 * from->length + 4) / 8;
     STEP(plb_calibrator_create(run->s->context, NULL, &all->learner));
     for (size_t frame = 0; frame < from->length; frame++) {
-        if (!sequence_load(run, from, frame) || (frame == learning && !learn(all)))
+        if (!sequence_load(run, from, frame) ||
+            (frame == learning && !(solve_correction(all->learner, &all->learnt) && begin_judging(all))))
             return false;
         if (from->truth.has_position && frame < learning)
             STEP(plb_calibrator_add(all->learner, from->scan, &from->truth.pose));
@@ -205,8 +198,8 @@ static bool visit_recording(bench *run, sequence *from, void *user) {
     study all = {run->s};
     char name[32] = "";
     double values[2][METRIC_COUNT];
-    if (run->measured.row_count)
-        snprintf(name, sizeof name, "recording %zu", run->measured.row_count / 2 + 1);
+    if (run->measured->row_count)
+        snprintf(name, sizeof name, "recording %zu", run->measured->row_count / 2 + 1);
     bool succeeded = try_recording(run, from, &all) && add_rows(run, &all, name, values);
     end_study(&all);
     (void)user;
@@ -214,21 +207,20 @@ static bool visit_recording(bench *run, sequence *from, void *user) {
 }
 
 static bool measure(bench *run) {
-    run->measured =
-        (figures){{"rmse", "bias_rmse", "bias_rmse_any_range", "loss", "drift_percent", "shift", "apply_ms"}};
+    bench_begin(run, (figures){{"rmse", "bias_rmse", "bias_rmse_any_range", "loss", "drift_percent", "shift",
+                                "apply_ms"}});
     if (run->data)
-        return for_each_sequence(run, NULL, visit_recording, NULL);
-    snprintf(run->source, sizeof run->source, "simulated, from seed %llu%s", (unsigned long long)run->seed,
-             run->quick ? "; a quick run" : "");
-    figures_add(&run->measured, "raw", (double[METRIC_COUNT]){0});
-    figures_add(&run->measured, "corrected", (double[METRIC_COUNT]){0});
-    bool succeeded = session_create_scans(run->s);
-    for (size_t n = 0; n < sizeof trials / sizeof trials[0] - run->quick && succeeded; n++) {
+        return for_each_drive(run, NULL, visit_recording, NULL);
+    figures_add(run->measured, "raw", (double[METRIC_COUNT]){0});
+    figures_add(run->measured, "corrected", (double[METRIC_COUNT]){0});
+    bool succeeded = true;
+    size_t count = (size_t)by_size(run, 2, 4, sizeof trials / sizeof trials[0]);
+    for (size_t n = 0; n < count && succeeded; n++) {
         study all = {run->s};
         double values[2][METRIC_COUNT] = {{0}};
         succeeded = simulate(run, &all, &trials[n]) && add_rows(run, &all, trials[n].name, values);
         for (int k = 0; k < 2 * METRIC_COUNT && n < 2; k++)
-            run->measured.rows[k / METRIC_COUNT].values[k % METRIC_COUNT] +=
+            run->measured->rows[k / METRIC_COUNT].values[k % METRIC_COUNT] +=
                 values[k / METRIC_COUNT][k % METRIC_COUNT] / 2;
         end_study(&all);
     }
@@ -239,7 +231,8 @@ const table_definition table_depth_correction = {
     "depth-correction", "self-supervised depth correction",
     "A model is learnt from the first scans, with poses up to 3 cm and 0.1 degrees off, and judged on the "
     "later ones. The corridor has a polynomial bias and the street a scaled one; the first two rows are "
-    "their means. "
+    "their means. Those are the models that are fitted, so other rows have a bias of another shape, as in "
+    "depth-board. "
     "rmse is against the true ranges, with 20 mm of noise, and bias_rmse against ranges with that noise but "
     "no bias. Those and the shift are in mm, over the returns at the paper's 5 to 25 m unless it says any "
     "range, and the loss is in square mm. Drift is that "

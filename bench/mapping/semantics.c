@@ -1,10 +1,11 @@
-/* Berrio's tables 3 and 4: the classes of single scans, and of the map. */
+/* Berrio's tables 3 to 6: the classes of single scans and of the map, and what they are mistaken for. */
 #include "bench/harness/bench.h"
 
 #define IMAGE_DELAY 0.03
 
 enum {
     ROWS = 4,
+    CONFUSED_ROW = 2,
     CLASSES = PLB_CITY_CLASSES - 1, /* but for the sky */
     PIXELS = PLB_CITY_IMAGE_WIDTH * PLB_CITY_IMAGE_HEIGHT
 };
@@ -31,6 +32,7 @@ typedef struct {
     float scores[PLB_CITY_CAMERAS][PLB_CITY_CLASSES * PIXELS];
     float *truth;
     tally tallies[ROWS][CLASSES];
+    double confusion[CLASSES][CLASSES]; /* said, and true */
     double totals[ROWS];
     series times[ROWS];
 } study;
@@ -43,6 +45,7 @@ static void score(study *all, int row, const uint32_t *said, const uint32_t *tru
         all->tallies[row][plb_city_class_of(truly[i])].truly++;
         all->tallies[row][plb_city_class_of(said[i])].both +=
             plb_city_class_of(said[i]) == plb_city_class_of(truly[i]);
+        all->confusion[plb_city_class_of(said[i])][plb_city_class_of(truly[i])] += row == CONFUSED_ROW;
     }
     all->totals[row] += (double)count;
 }
@@ -111,7 +114,7 @@ static bool score_maps(study *all) {
 }
 
 static bool visit_city(bench *run, study *all, uint64_t seed) {
-    int frames = all->maps ? (run->quick ? 8 : 30) : 5;
+    int frames = all->maps ? by_size(run, 2, 8, 30) : by_size(run, 2, 5, 5);
     STEP(plb_city_create(run->s->context,
                          &(plb_city_options){sizeof(plb_city_options), seed, .seconds = 15, .traffic = 1},
                          &all->city));
@@ -137,7 +140,7 @@ static bool visit_cities(bench *run, study *all) {
         options.method = rows[row].method;
         STEP(plb_labeller_create(run->s->context, &options, &all->labellers[row]));
     }
-    int cities = run->quick ? 2 : all->maps ? 3 : 8;
+    int cities = by_size(run, 1, 2, all->maps ? 3 : 8);
     bool succeeded = session_create_scans(run->s);
     for (int city = 0; city < cities && succeeded; city++) {
         session_show_progress(run->s, (size_t)city, (size_t)cities);
@@ -149,23 +152,37 @@ static bool visit_cities(bench *run, study *all) {
         }
     }
     snprintf(run->source, sizeof run->source,
-             "%d simulated cities from seed %llu, with simulated cameras and score maps", cities,
-             (unsigned long long)run->seed);
+             "%zu scans of %d simulated cities from seed %llu, with simulated cameras and score maps",
+             all->times->count, cities, (unsigned long long)run->seed);
     return succeeded;
 }
 
 #define CLASS_METRICS \
     "f1", "f1_building", "f1_pole", "f1_road", "f1_undrivable", "f1_vegetation", "f1_vehicle", "f1_pedestrian"
 
+#define CLASS_NAMES "building", "pole", "road", "undrivable", "vegetation", "vehicle", "pedestrian"
+
+static void add_confusion(bench *run, const study *all) {
+    static const char *const names[CLASSES] = {CLASS_NAMES};
+    bench_begin(run, (figures){{CLASS_NAMES}, .table = all->maps ? &table_berrio_6 : &table_berrio_5});
+    for (int said = 0; said < CLASSES; said++) {
+        double percents[CLASSES];
+        for (int truly = 0; truly < CLASSES; truly++)
+            percents[truly] = 100 * all->confusion[said][truly] / all->tallies[CONFUSED_ROW][truly].truly;
+        figures_add(run->measured, names[said], percents);
+    }
+}
+
 static bool measure(bench *run, bool maps) {
     if (run->data)
         return session_fail(run->s, "this table needs cameras and true classes, so it is only simulated");
-    study *all = memset(must_allocate(NULL, 1, sizeof *all), 0, sizeof *all);
+    study *all = must_allocate_zeros(sizeof *all);
     all->s = run->s;
     all->maps = maps;
     all->table.size = sizeof all->table;
     bool succeeded = visit_cities(run, all);
-    run->measured = (figures){{CLASS_METRICS, "labelled", "time_ms"}};
+    bench_begin(run, (figures){{CLASS_METRICS, "labelled", "time_ms"},
+                               .table = maps ? &table_berrio_4 : &table_berrio_3});
     for (int row = 0; row < ROWS; row++) {
         double values[CLASSES + 3] = {[CLASSES + 2] = series_percentile(&all->times[row], 50)};
         for (int kind = 0; kind < CLASSES; kind++) {
@@ -175,9 +192,10 @@ static bool measure(bench *run, bool maps) {
             values[0] += scores[2] / CLASSES;
             values[CLASSES + 1] += all->tallies[row][kind].said / all->totals[row];
         }
-        figures_add(&run->measured, rows[row].name, values);
+        figures_add(run->measured, rows[row].name, values);
         plb_labeller_destroy(all->labellers[row]);
     }
+    add_confusion(run, all);
     series_free(all->times, ROWS);
     free(all->truth);
     free(all);
@@ -203,11 +221,11 @@ const table_definition table_berrio_3 = {
     "classes of single scans",
     METHOD,
     measure_scans,
-    &(const figures){{CLASS_METRICS},
-                     {{"direct", {NAN, 0.769, 0.279, 0.954, 0.712, 0.900, 0.883, 0.526}},
-                      {"motion", {NAN, 0.788, 0.297, 0.957, 0.729, 0.912, 0.891, 0.540}},
-                      {"motion and mask", {NAN, 0.830, 0.336, 0.961, 0.775, 0.935, 0.903, 0.785}}},
-                     3},
+    &(const published_figures){{CLASS_METRICS},
+                               {{"direct", {NAN, 0.769, 0.279, 0.954, 0.712, 0.900, 0.883, 0.526}},
+                                {"motion", {NAN, 0.788, 0.297, 0.957, 0.729, 0.912, 0.891, 0.540}},
+                                {"motion and mask", {NAN, 0.830, 0.336, 0.961, 0.775, 0.935, 0.903, 0.785}}},
+                               3},
     "not stated"};
 
 const table_definition table_berrio_4 = {
@@ -215,9 +233,46 @@ const table_definition table_berrio_4 = {
     "classes of the map",
     METHOD " All rows have the same deskewed geometry, and the truth is the same map made from true classes.",
     measure_maps,
-    &(const figures){{CLASS_METRICS},
-                     {{"direct", {NAN, 0.795, 0.298, 0.809, 0.419, 0.878, 0.676, 0.252}},
-                      {"motion", {NAN, 0.831, 0.320, 0.816, 0.443, 0.885, 0.685, 0.265}},
-                      {"motion and mask", {NAN, 0.839, 0.364, 0.826, 0.485, 0.899, 0.708, 0.298}}},
-                     3},
+    &(const published_figures){{CLASS_METRICS},
+                               {{"direct", {NAN, 0.795, 0.298, 0.809, 0.419, 0.878, 0.676, 0.252}},
+                                {"motion", {NAN, 0.831, 0.320, 0.816, 0.443, 0.885, 0.685, 0.265}},
+                                {"motion and mask", {NAN, 0.839, 0.364, 0.826, 0.485, 0.899, 0.708, 0.298}}},
+                               3},
+    "not stated"};
+
+#define CONFUSION                                                                                           \
+    ", with motion correction and the mask. Each column is a true class and sums to 100%, and each row is " \
+    "the class "                                                                                            \
+    "that was given."
+
+const table_definition table_berrio_5 = {
+    "berrio-5",
+    "confusion in single scans",
+    "The points of berrio-3" CONFUSION,
+    measure_scans,
+    &(const published_figures){{CLASS_NAMES},
+                               {{"building", {81.1, 8.3, 0, 1.6, 6.4, 1.2, 0.2}},
+                                {"pole", {1.0, 73.2, 0.1, 1.3, 0.7, 0.1, 0}},
+                                {"road", {0.5, 2.7, 96.5, 7.9, 0.4, 1.4, 0}},
+                                {"undrivable", {3.3, 2.7, 0.4, 82.6, 0.8, 0.4, 0.4}},
+                                {"vegetation", {8.2, 9.8, 0.2, 0.5, 90.1, 0.2, 0.2}},
+                                {"vehicle", {5.1, 2.9, 2.8, 4.2, 1.2, 96.4, 0.3}},
+                                {"pedestrian", {0.8, 0.4, 0, 1.9, 0.4, 0.3, 98.9}}},
+                               CLASSES},
+    "not stated"};
+
+const table_definition table_berrio_6 = {
+    "berrio-6",
+    "confusion in the map",
+    "The voxels of berrio-4" CONFUSION,
+    measure_maps,
+    &(const published_figures){{CLASS_NAMES},
+                               {{"building", {76.9, 12.9, 0.1, 9.8, 4.3, 0.5, 5.3}},
+                                {"pole", {0.2, 68.1, 0.1, 1.5, 0.2, 0.1, 2.6}},
+                                {"road", {0.2, 2.6, 73.4, 6.8, 0.1, 1.5, 0}},
+                                {"undrivable", {0.4, 2.8, 2.4, 41.5, 1.1, 0.4, 0}},
+                                {"vegetation", {15.5, 12.9, 0.4, 3.5, 92.0, 0.1, 5.3}},
+                                {"vehicle", {6.7, 0.3, 23.4, 34.4, 2.2, 97.0, 31.5}},
+                                {"pedestrian", {0.1, 0.4, 0.2, 2.5, 0.1, 0.4, 55.3}}},
+                               CLASSES},
     "not stated"};

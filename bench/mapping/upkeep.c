@@ -1,5 +1,5 @@
 /* Map upkeep: kiosks put up and poles taken down, after three drives through other traffic each. */
-#include "bench/harness/bench.h"
+#include "bench/harness/sequences.h"
 
 #define DRIVE_SECONDS 12.0
 #define PASSED_WITHIN 12.0 /* metres; works farther from the drive do not count */
@@ -166,17 +166,17 @@ static bool visit(bench *run, sequence *from, void *values) {
 static bool measure(bench *run) {
     if (run->data)
         return session_fail(run->s, "this table needs several days in one place, so it is only simulated");
-    run->measured = (figures){{"kiosks", "kiosks_found", "poles", "poles_found", "other_added",
-                               "other_removed", "cars_left_out", "car_points_mapped", "kiosk_points_flagged",
-                               "flagged_after", "pole_points", "pole_points_after"}};
+    bench_begin(run, (figures){{"kiosks", "kiosks_found", "poles", "poles_found", "other_added",
+                                "other_removed", "cars_left_out", "car_points_mapped", "kiosk_points_flagged",
+                                "flagged_after", "pole_points", "pole_points_after"}});
     for (plb_lidar lidar = PLB_LIDAR_HDL64E; lidar <= (run->quick ? PLB_LIDAR_HDL64E : PLB_LIDAR_VLP16);
          lidar++) {
         double values[METRIC_COUNT] = {0};
-        simulation plan = {PLB_SCENE_STREETS, run->quick ? 1 : 5, FRAMES, 0, DRIVE_SECONDS / FRAMES, 2,
+        simulation plan = {PLB_SCENE_STREETS, run->quick ? 1 : 5, by_size(run, FRAMES / 3, FRAMES, FRAMES), 0, DRIVE_SECONDS / FRAMES, 2,
                            {lidar, lidar},    .works = 1};
         if (!for_each_sequence(run, &plan, visit, values))
             return false;
-        figures_add(&run->measured, lidar == PLB_LIDAR_HDL64E ? "HDL-64E" : "VLP-16", values);
+        figures_add(run->measured, lidar == PLB_LIDAR_HDL64E ? "HDL-64E" : "VLP-16", values);
     }
     return true;
 }

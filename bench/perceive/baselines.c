@@ -3,7 +3,6 @@
 #define SEGMENT_RADIUS 0.15
 #define SEGMENT_SHARE 0.25
 #define POINT_RADIUS 0.3
-#define VOXEL_METRES 1.0
 
 static double dot(const double a[3], const double b[3]) {
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -19,56 +18,29 @@ static void cross(const double a[3], const double b[3], double product[3]) {
         product[k] = a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3];
 }
 
-/* Horn's closed form: the best rotation is the leading eigenvector of a matrix of the correlations. */
-static plb_pose best_rotation(double s[3][3]) {
-    const double n[4][4] = {
-        {s[0][0] - s[1][1] - s[2][2], s[0][1] + s[1][0], s[2][0] + s[0][2], s[1][2] - s[2][1]},
-        {s[0][1] + s[1][0], s[1][1] - s[0][0] - s[2][2], s[1][2] + s[2][1], s[2][0] - s[0][2]},
-        {s[2][0] + s[0][2], s[1][2] + s[2][1], s[2][2] - s[0][0] - s[1][1], s[0][1] - s[1][0]},
-        {s[1][2] - s[2][1], s[2][0] - s[0][2], s[0][1] - s[1][0], s[0][0] + s[1][1] + s[2][2]}};
-    double shift = 2 * sqrt(dot(s[0], s[0]) + dot(s[1], s[1]) + dot(s[2], s[2])) +
-                   1e-12; /* makes all eigenvalues positive */
-    double q[4] = {0, 0, 0, 1};
-    for (int iteration = 0; iteration < 3000; iteration++) {
-        double next[4];
-        for (int row = 0; row < 4; row++)
-            next[row] = dot(n[row], q) + n[row][3] * q[3] + shift * q[row];
-        for (int row = 0; row < 4; row++)
-            q[row] = next[row] / sqrt(dot(next, next) + next[3] * next[3]);
-    }
-    return plb_pose_from_quaternion((double[]){0, 0, 0}, q);
-}
-
 plb_pose plain_icp(const obstacle_tree *tree, const double (*points)[3], size_t count,
                    const plb_pose *guess) {
     plb_pose pose = *guess;
     for (int iteration = 0; iteration < 50; iteration++) {
-        double pairs = 0;
-        double ours[3] = {0};
-        double theirs[3] = {0};
-        double products[3][3] = {{0}};
+        rigid_fit fit = {0};
         const double origin[3] = {pose.m[3], pose.m[7], pose.m[11]};
         for (size_t i = 0; i < count; i++) {
             const double arm[3] = {dot(pose.m, points[i]), dot(pose.m + 4, points[i]),
                                    dot(pose.m + 8, points[i])};
             neighbours partner = obstacle_tree_search(
                 tree, (double[]){origin[0] + arm[0], origin[1] + arm[1], origin[2] + arm[2]}, 1, 5);
-            pairs += partner.count;
-            for (int a = 0; a < 3 && partner.count; a++) {
-                ours[a] += arm[a];
-                theirs[a] += partner.points[0][a] - origin[a];
-                for (int b = 0; b < 3; b++)
-                    products[a][b] += arm[a] * (partner.points[0][b] - origin[b]);
-            }
+            double target[3];
+            if (!partner.count)
+                continue;
+            subtract(partner.points[0], origin, target);
+            rigid_fit_add(&fit, arm, target);
         }
-        if (pairs < 3)
+        if (fit.count < 3)
             break;
-        for (int k = 0; k < 9; k++)
-            products[k / 3][k % 3] -= ours[k / 3] * theirs[k % 3] / pairs;
-        plb_pose turn = best_rotation(products);
-        plb_pose next = plb_pose_compose(&turn, &pose);
+        plb_pose step = rigid_fit_solve(&fit);
+        plb_pose next = plb_pose_compose(&step, &pose);
         for (size_t a = 0; a < 3; a++)
-            next.m[4 * a + 3] = origin[a] + (theirs[a] - dot(turn.m + 4 * a, ours)) / pairs;
+            next.m[4 * a + 3] = origin[a] + step.m[4 * a + 3];
         double metres;
         double degrees;
         plb_pose_difference(&pose, &next, &metres, &degrees);
@@ -135,10 +107,10 @@ void point_triangle(const change_input *input, bool *changed) {
     }
 }
 
-static uint64_t voxel_key(const double point[3]) {
+static uint64_t voxel_key(const double point[3], double metres) {
     uint64_t key = 0;
     for (int axis = 0; axis < 3; axis++)
-        key = key << 21 | ((uint64_t)(int64_t)floor(point[axis] / VOXEL_METRES) & 0x1FFFFF);
+        key = key << 21 | ((uint64_t)(int64_t)floor(point[axis] / metres) & 0x1FFFFF);
     return key;
 }
 
@@ -146,16 +118,19 @@ static int compare_keys(const void *a, const void *b) {
     return (*(const uint64_t *)a > *(const uint64_t *)b) - (*(const uint64_t *)a < *(const uint64_t *)b);
 }
 
-uint64_t *voxel_keys_of(const obstacle_tree *tree) {
+uint64_t *voxel_keys_of(const obstacle_tree *tree, double metres) {
     uint64_t *keys = must_allocate(NULL, tree->count, sizeof *keys);
     for (size_t n = 0; n < tree->count; n++)
-        keys[n] = voxel_key(tree->points[n].at);
+        keys[n] = voxel_key(tree->points[n].at, metres);
     qsort(keys, tree->count, sizeof *keys, compare_keys);
     return keys;
 }
 
+bool voxel_is_among(const double point[3], double metres, const uint64_t *keys, size_t count) {
+    return bsearch(&(uint64_t){voxel_key(point, metres)}, keys, count, sizeof *keys, compare_keys);
+}
+
 void voxel_occupancy(const change_input *input, bool *changed) {
     for (size_t i = 0; i < input->count; i++)
-        changed[i] = !bsearch(&(uint64_t){voxel_key(input->points[i])}, input->voxels, input->tree->count,
-                              sizeof(uint64_t), compare_keys);
+        changed[i] = !voxel_is_among(input->points[i], THESIS_VOXEL, input->voxels, input->tree->count);
 }

@@ -4,6 +4,8 @@
 
 #include "bench/perceive/obstacles.h"
 
+#define THESIS_VOXEL 1.0
+
 /* Point-to-point ICP of points in the sensor's frame: 50 iterations, partners within 5 m. */
 plb_pose plain_icp(const obstacle_tree *tree, const double (*points)[3], size_t count, const plb_pose *guess);
 
@@ -24,7 +26,8 @@ void point_triangle(const change_input *input, bool *changed);
 void voxel_occupancy(const change_input *input, bool *changed);
 
 /* A key for each point of the tree. The caller frees them. */
-uint64_t *voxel_keys_of(const obstacle_tree *tree);
+uint64_t *voxel_keys_of(const obstacle_tree *tree, double metres);
+bool voxel_is_among(const double point[3], double metres, const uint64_t *keys, size_t count);
 
 double distance_to_triangle(const double p[3], const double a[3], const double b[3], const double c[3]);
 

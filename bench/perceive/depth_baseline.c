@@ -69,11 +69,12 @@ static float bilateral_around(const depth_image *image, int row, int column) {
     return own + sum / weights;
 }
 
-void ip_basic(const depth_image *measured, depth_image *dense) {
+void ip_basic(const depth_image *measured, const depth_image *integrated, depth_image *dense) {
     static const int closings[] = {2, 20, 52}; /* squared radii */
     depth_image *work = must_allocate(NULL, 2, sizeof *work);
+    const float *given = (integrated ? integrated : measured)->ranges;
     for (int pixel = 0; pixel < DEPTH_PIXELS; pixel++)
-        dense->ranges[pixel] = measured->ranges[pixel] > 0 ? INVERSION - measured->ranges[pixel] : 0;
+        dense->ranges[pixel] = given[pixel] > 0 ? INVERSION - given[pixel] : 0;
     for (size_t n = 0; n < sizeof closings / sizeof closings[0]; n++)
         fill_by_closing(dense, closings[n], work);
     for (int pixel = 0; pixel < DEPTH_PIXELS; pixel++)

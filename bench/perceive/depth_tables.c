@@ -10,6 +10,7 @@ enum {
 enum {
     ROW_INTEGRATION,
     ROW_IP_BASIC,
+    ROW_IP_BASIC_FIVE,
     ROW_NETWORK,
     ROW_STREAMING,
     ROW_KINDS
@@ -27,54 +28,55 @@ static void visit(void *user, const depth_runner *runners, const depth_image *tr
     for (int row = 0; row < all->settings * ROW_KINDS; row++) {
         int kind = row % ROW_KINDS;
         const depth_runner *runner =
-            &runners[row / ROW_KINDS * RUNNER_KINDS + (kind > ROW_IP_BASIC ? kind - 1 : RUNNER_INPUTS)];
+            &runners[row / ROW_KINDS * RUNNER_KINDS +
+                     (kind >= ROW_NETWORK ? kind - ROW_NETWORK + RUNNER_NETWORK : RUNNER_INPUTS)];
         const depth_image *dense = &runner->dense;
         double milliseconds = runner->milliseconds;
-        if (kind == ROW_IP_BASIC) {
+        if (kind == ROW_IP_BASIC || kind == ROW_IP_BASIC_FIVE) {
             double start = now_ms();
-            ip_basic(&runner->measured, &all->filled);
+            ip_basic(&runner->measured, kind == ROW_IP_BASIC ? NULL : &runner->dense, &all->filled);
             milliseconds += now_ms() - start;
             dense = &all->filled;
         }
         series_add(&all->measures[row][DEPTH_TIME], milliseconds);
         if (all->as_clouds)
             measure_clouds(dense, truth, &runner->measured, all->measures[row]);
-        else
-            measure_image(dense, truth, NULL, all->measures[row]);
+        measure_image(dense, truth, NULL, all->measures[row]);
     }
 }
 
-static void add_rows(bench *run, study *all) {
-    static const char *const names[ROW_KINDS] = {"Large integration", "IP-Basic++", "ST-DepthNet",
+static void add_rows(bench *run, study *all, bool as_clouds) {
+    static const char *const names[ROW_KINDS] = {"Large integration", "IP-Basic++",
+                                                 "IP-Basic++ on five windows", "ST-DepthNet",
                                                  "ST-DepthNet streaming"};
     static const char *const endings[POSE_SOURCES] = {"", " with odometry", " with poses"};
-    run->measured = all->as_clouds ? (figures){{"nmd", "ncd", "floating_percent", "time_ms"}}
-                                   : (figures){{"rmse", "mae", "irmse", "imae", "time_ms"}};
+    bench_begin(run, as_clouds ? (figures){{"nmd", "ncd", "floating_percent", "time_ms"}, .table = &table_5_4}
+                               : (figures){{"rmse", "mae", "irmse", "imae", "time_ms"}, .table = &table_5_3});
     for (int row = 0; row < all->settings * ROW_KINDS; row++) {
         series *m = all->measures[row];
         char name[ROW_NAME_BYTES];
         snprintf(name, sizeof name, "%s%s", names[row % ROW_KINDS], endings[row / ROW_KINDS]);
         double time = series_percentile(&m[DEPTH_TIME], 50);
-        figures_add(&run->measured, name,
-                    all->as_clouds
-                        ? (double[]){series_mean(&m[DEPTH_NMD]), series_mean(&m[DEPTH_NCD]),
-                                     series_mean(&m[DEPTH_FLOATING]), time}
-                        : (double[]){series_mean(&m[DEPTH_RMSE]), series_mean(&m[DEPTH_MAE]),
-                                     series_mean(&m[DEPTH_IRMSE]), series_mean(&m[DEPTH_IMAE]), time});
-        series_free(m, DEPTH_MEASURES);
+        figures_add(run->measured, name,
+                    as_clouds ? (double[]){series_mean(&m[DEPTH_NMD]), series_mean(&m[DEPTH_NCD]),
+                                           series_mean(&m[DEPTH_FLOATING]), time}
+                              : (double[]){series_mean(&m[DEPTH_RMSE]), series_mean(&m[DEPTH_MAE]),
+                                           series_mean(&m[DEPTH_IRMSE]), series_mean(&m[DEPTH_IMAE]), time});
     }
 }
 
-static bool measure(bench *run, bool as_clouds) {
+static bool measure(bench *run) {
+    if (run->data && run->asked == &table_5_3)
+        return measure_withheld(run);
     static const plb_densify_mode modes[RUNNER_KINDS] = {PLB_DENSIFY_INPUTS, PLB_DENSIFY_FIVE_WINDOWS,
                                                          PLB_DENSIFY_STREAMING};
-    study *all = memset(must_allocate(NULL, 1, sizeof *all), 0, sizeof *all);
-    all->as_clouds = as_clouds;
+    study *all = must_allocate_zeros(sizeof *all);
+    all->as_clouds = bench_wants(run, &table_5_4);
     all->settings = run->quick ? 1 : POSE_SOURCES;
     depth_drives drives = {must_allocate(NULL, (size_t)POSE_SOURCES * RUNNER_KINDS, sizeof(depth_runner)),
                            0,
-                           run->quick ? 8 : 24,
-                           run->quick ? 5 : 6,
+                           by_size(run, 1, 8, 24),
+                           WINDOWS_USED,
                            visit,
                            all};
     bool succeeded = true;
@@ -85,20 +87,15 @@ static bool measure(bench *run, bool as_clouds) {
                                          &drives.runners[drives.count].densifier) == PLB_OK;
     }
     succeeded = succeeded && depth_drives_run(run, &drives);
-    add_rows(run, all);
+    for (int as_clouds = 0; as_clouds <= all->as_clouds; as_clouds++)
+        add_rows(run, all, as_clouds);
+    for (int row = 0; row < POSE_SOURCES * ROW_KINDS; row++)
+        series_free(all->measures[row], DEPTH_MEASURES);
     while (drives.count)
         plb_densifier_destroy(drives.runners[--drives.count].densifier);
     free(drives.runners);
     free(all);
     return succeeded;
-}
-
-static bool measure_images(bench *run) {
-    return run->data ? measure_withheld(run) : measure(run, false);
-}
-
-static bool measure_as_clouds(bench *run) {
-    return measure(run, true);
 }
 
 #define THESIS_GPU "a GeForce GTX 1080 Ti"
@@ -111,14 +108,15 @@ const table_definition table_5_3 = {
     "filled sky both count; inverse errors need both ranges. When simulated, the whole field of view is "
     "scored at "
     "the middle of the newest window, and everything moves during a window. On a recording, withheld returns "
-    "are.",
-    measure_images,
-    &(const figures){{"rmse", "mae", "irmse", "imae"},
-                     {{"Large integration", {4259.83, 1119.41, 74.745, 21.12}},
-                      {"IP-Basic++", {2918.33, 574.99, 170.02, 24.31}},
-                      {"Sparse-to-Dense", {4583.75, 1672.79, 493.65, 151.55}},
-                      {"ST-DepthNet", {1799.16, 440.42, 59.46, 15.94}}},
-                     4},
+    "are. IP-Basic++ sees the newest window, as in the thesis, and in a second row all five that the network "
+    "sees.",
+    measure,
+    &(const published_figures){{"rmse", "mae", "irmse", "imae"},
+                               {{"Large integration", {4259.83, 1119.41, 74.745, 21.12}},
+                                {"IP-Basic++", {2918.33, 574.99, 170.02, 24.31}},
+                                {"Sparse-to-Dense", {4583.75, 1672.79, 493.65, 151.55}},
+                                {"ST-DepthNet", {1799.16, 440.42, 59.46, 15.94}}},
+                               4},
     THESIS_GPU};
 
 const table_definition table_5_4 = {"thesis-5.4",
@@ -126,11 +124,11 @@ const table_definition table_5_4 = {"thesis-5.4",
                                     "The normalized median and Chamfer distances to the true cloud, in mm, "
                                     "from every seventh pixel. A filled point "
                                     "floats if it is farther from any true one than 1 m and 2% of its range.",
-                                    measure_as_clouds,
-                                    &(const figures){{"nmd", "ncd"},
-                                                     {{"Large integration", {1754.12, 3830.62}},
-                                                      {"IP-Basic++", {1072.60, 2241.69}},
-                                                      {"Sparse-to-Dense", {4466.14, 6065.44}},
-                                                      {"ST-DepthNet", {687.36, 1718.53}}},
-                                                     4},
+                                    measure,
+                                    &(const published_figures){{"nmd", "ncd"},
+                                                               {{"Large integration", {1754.12, 3830.62}},
+                                                                {"IP-Basic++", {1072.60, 2241.69}},
+                                                                {"Sparse-to-Dense", {4466.14, 6065.44}},
+                                                                {"ST-DepthNet", {687.36, 1718.53}}},
+                                                               4},
                                     THESIS_GPU};

@@ -15,6 +15,7 @@ enum {
 enum {
     ROW_INTEGRATION,
     ROW_IP_BASIC,
+    ROW_IP_BASIC_FIVE,
     ROW_NETWORK,
     ROW_COUNT
 };
@@ -23,7 +24,7 @@ typedef struct {
     series windows[MOST_WINDOWS]; /* x, y and z of each return */
     int count;
     depth_runner runners[RUNNER_COUNT];
-    depth_image filled;
+    depth_image filled[2];
     bool scored[DEPTH_PIXELS];
     size_t scored_count;
     series measures[ROW_COUNT][DEPTH_MEASURES];
@@ -67,8 +68,10 @@ static void score(study *all) {
         all->scored[pixel] = truth->ranges[pixel] > 0 && !(inputs->measured.ranges[pixel] > 0);
         all->scored_count += all->scored[pixel];
     }
-    ip_basic(&inputs->measured, &all->filled);
-    const depth_image *rows[ROW_COUNT] = {&inputs->dense, &all->filled, &all->runners[RUNNER_NETWORK].dense};
+    ip_basic(&inputs->measured, NULL, &all->filled[0]);
+    ip_basic(&inputs->measured, &inputs->dense, &all->filled[1]);
+    const depth_image *rows[ROW_COUNT] = {&inputs->dense, &all->filled[0], &all->filled[1],
+                                          &all->runners[RUNNER_NETWORK].dense};
     for (int row = 0; row < ROW_COUNT; row++)
         measure_image(rows[row], truth, all->scored, all->measures[row]);
 }
@@ -117,15 +120,16 @@ static bool run_trials(bench *run, study *all) {
 }
 
 bool measure_withheld(bench *run) {
-    static const char *const names[ROW_COUNT] = {"Large integration", "IP-Basic++", "ST-DepthNet"};
-    study *all = memset(must_allocate(NULL, 1, sizeof *all), 0, sizeof *all);
+    static const char *const names[ROW_COUNT] = {"Large integration", "IP-Basic++",
+                                                 "IP-Basic++ on five windows", "ST-DepthNet"};
+    study *all = must_allocate_zeros(sizeof *all);
     bool succeeded = run_trials(run, all);
-    run->measured = (figures){{"rmse", "mae", "irmse", "imae", "median", "filled"}};
+    bench_begin(run, (figures){{"rmse", "mae", "irmse", "imae", "median", "filled"}});
     for (int row = 0; row < ROW_COUNT; row++) {
         double means[DEPTH_FILLED + 1];
         for (int measure = 0; measure <= DEPTH_FILLED; measure++)
             means[measure] = series_mean(&all->measures[row][measure]);
-        figures_add(&run->measured, names[row], means);
+        figures_add(run->measured, names[row], means);
         series_free(all->measures[row], DEPTH_MEASURES);
     }
     for (int n = 0; n < RUNNER_COUNT; n++)

@@ -1,4 +1,4 @@
-/* Scores boxes against the instances of a scan's labels, so that it needs no true boxes. */
+/* Scores boxes by their overlap with the true ones, or with the instances of a scan's labels. */
 #ifndef BENCH_PERCEIVE_OBJECT_SCORES_H
 #define BENCH_PERCEIVE_OBJECT_SCORES_H
 
@@ -15,11 +15,12 @@ typedef struct {
     plb_object_class kind; /* "other" if it does not count: too few points, too far, or on two wheels */
     size_t points;
     double sums[2];
+    plb_box box; /* for whoever knows it to fill */
 } instance;
 
 typedef struct {
     double at[3];
-    size_t owner;
+    size_t owner; /* MOST_INSTANCES for what is neither movable nor ground */
 } instance_point;
 
 /* Zero it to begin, and free `points`. */
@@ -32,11 +33,20 @@ typedef struct {
 
 void true_objects_read(true_objects *truth, const plb_points *points, const uint32_t *labels);
 
-/* The instance with most points in the box, or -1. `fits` says whether the box has half of it, and it is half
- * of what the box has. */
-int true_objects_find(const true_objects *truth, const plb_object *object, bool *fits);
+typedef enum {
+    MATCH_BOXES, /* in the top view: an IoU of 0.5 for vehicles and 0.25 for people, as KITTI's looser setting
+                    has */
+    MATCH_POINTS /* an IoU of 0.5 between an instance's points and all in the box but the ground's */
+} match_rule;
+
+/* The intersection over the union, in the top view. */
+double box_overlap(const plb_box *a, const plb_box *b);
+
+/* The instance that the box matches, or else the one with most points in it, or -1. */
+int true_objects_find(const true_objects *truth, const plb_object *object, match_rule rule, bool *matches);
 
 /* Adds to the tallies of vehicles and of pedestrians. Removed boxes are left out. */
-void true_objects_score(const true_objects *truth, const plb_object *objects, size_t count, tally tallies[2]);
+void true_objects_score(const true_objects *truth, const plb_object *objects, size_t count, match_rule rule,
+                        tally tallies[2]);
 
 #endif

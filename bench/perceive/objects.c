@@ -1,4 +1,5 @@
 /* Table 4.9: a detector's boxes, with and without the map. */
+#include "bench/harness/sequences.h"
 #include "bench/perceive/object_scores.h"
 
 typedef enum {
@@ -9,6 +10,16 @@ typedef enum {
     ROW_COUNT
 } object_row;
 
+/* Where a false box stands. The map can speak against only some of them. */
+typedef enum {
+    ON_FURNITURE,
+    ON_GROUND,
+    ON_VEGETATION,
+    ON_NEW_THING,
+    ON_ACTOR,
+    SITES
+} false_site;
+
 /* The thesis's PointPillars, for vehicles and for pedestrians. */
 static const double precisions[2] = {0.75, 0.96};
 static const double recalls[2] = {0.88, 0.67};
@@ -18,9 +29,13 @@ typedef struct {
     plb_object boxes[PLB_MAX_BOXES];
     size_t box_count;
     double false_boxes_due[2]; /* false boxes */
-    size_t false_boxes;
+    size_t false_turns, first_false;
+    false_site sites[PLB_MAX_BOXES];
+    double removed[SITES][3]; /* planted, and removed by the paper's method and by the default */
+    plb_box new_things[PLB_MAX_BOXES];
+    size_t new_count;
     uint64_t draws;
-    tally tallies[ROW_COUNT][2];
+    tally tallies[2][ROW_COUNT][2]; /* by the rule of matching */
     series times[ROW_COUNT], frame_times;
     plb_localizer *localizer;
     plb_change_detector *changes;
@@ -29,8 +44,9 @@ typedef struct {
 
 static void see_actor(void *user, const plb_box *box, uint32_t label) {
     study *all = user;
-    for (const instance *own = all->truth.instances; own < all->truth.instances + all->truth.count; own++) {
+    for (instance *own = all->truth.instances; own < all->truth.instances + all->truth.count; own++) {
         int is_person = own->kind == PLB_OBJECT_PEDESTRIAN;
+        own->box = own->label == label ? *box : own->box;
         if (own->label != label || own->kind == PLB_OBJECT_OTHER ||
             draw_between(&all->draws, 0, 1) > recalls[is_person])
             continue;
@@ -45,12 +61,30 @@ static void see_actor(void *user, const plb_box *box, uint32_t label) {
     }
 }
 
-/* They take turns: around a return off street furniture, and on one off open ground. */
-static bool try_false_box(study *all, const sequence *from, int is_person) {
+static void keep_new_thing(void *user, const plb_box *box, int is_new) {
+    study *all = user;
+    if (is_new && all->new_count < PLB_MAX_BOXES)
+        all->new_things[all->new_count++] = *box;
+}
+
+/* SITES for a return that is none of them. */
+static false_site site_of(const study *all, const sequence *from, size_t i) {
+    uint32_t number = from->labels[i] & 0xFFFF;
+    double point[3];
+    view_point(plb_cloud_points(from->cloud), i, &from->truth.pose, point);
+    if (number == 40 || number == 48)
+        return ON_GROUND;
+    if (is_movable(number))
+        return ON_ACTOR;
+    for (size_t n = 0; n < all->new_count; n++)
+        if (box_holds(&all->new_things[n], point, 0.1))
+            return ON_NEW_THING;
+    return number == 70 ? ON_VEGETATION : number == 51 || number == 71 || number >= 80 ? ON_FURNITURE : SITES;
+}
+
+static bool try_false_box(study *all, const sequence *from, int is_person, false_site site) {
     const plb_points *points = plb_cloud_points(from->cloud);
     size_t i = (size_t)draw_between(&all->draws, 0, (double)points->count);
-    uint32_t number = from->labels[i] & 0xFFFF;
-    bool wants_ground = all->false_boxes % 2;
     plb_object made = {{.extent = {is_person ? 0.7 : 4, is_person ? 0.6 : 1.7, is_person ? 1.75 : 1.55},
                         draw_between(&all->draws, -3.14, 3.14)},
                        draw_between(&all->draws, 0.3, 1),
@@ -58,26 +92,43 @@ static bool try_false_box(study *all, const sequence *from, int is_person) {
     double *centre = made.box.centre;
     view_point(points, i, NULL, centre);
     double range = hypot(centre[0], centre[1]);
-    bool is_placed =
-        wants_ground ? number == 40 || number == 48
-                     : (number == 51 || number == 71 || number >= 80) && !is_movable(number) && centre[2] < 0;
-    centre[2] = wants_ground ? centre[2] + made.box.extent[2] / 2 : -0.9;
-    bool fits;
     /* Returns crowd near the sensor, and false boxes do not. */
-    if (!is_placed || range > OBJECT_RANGE || draw_between(&all->draws, 0, 400) > range * range ||
-        true_objects_find(&all->truth, &made, &fits) >= 0)
+    if (centre[2] > 0 || range > OBJECT_RANGE || draw_between(&all->draws, 0, 400) > range * range ||
+        site_of(all, from, i) != site)
         return false;
+    centre[2] = site == ON_GROUND ? centre[2] + made.box.extent[2] / 2 : -0.9;
+    bool matches;
+    int own = true_objects_find(&all->truth, &made, MATCH_BOXES, &matches);
+    if (matches ||
+        (site == ON_ACTOR ? own < 0 || all->truth.instances[own].kind == PLB_OBJECT_OTHER : own >= 0))
+        return false;
+    all->sites[all->box_count] = site;
     all->boxes[all->box_count++] = made;
-    all->false_boxes++;
     return true;
 }
 
+static void score(study *all, const sequence *from, object_row row, const plb_object *objects, size_t count) {
+    for (match_rule rule = from->city ? MATCH_BOXES : MATCH_POINTS; rule <= MATCH_POINTS; rule++)
+        true_objects_score(&all->truth, objects, count, rule, all->tallies[rule][row]);
+    for (size_t n = all->first_false; row != ROW_MAP_ONLY && n < all->box_count; n++)
+        all->removed[all->sites[n]][row] += row == ROW_DETECTOR || objects[n].origin == PLB_ORIGIN_REMOVED;
+}
+
+/* The sites take turns. One that the scan does not show loses its turn. */
 static bool stand_in_for_detector(study *all, const sequence *from) {
+    all->new_count = 0;
+    STEP(plb_city_visit_works(from->city, keep_new_thing, all));
     STEP(plb_city_visit_actors(from->city, from->time, see_actor, all));
+    all->first_false = all->box_count;
     for (int is_person = 0; is_person < 2; is_person++)
-        for (int attempt = 0; all->false_boxes_due[is_person] >= 1 && attempt < 20000; attempt++)
-            all->false_boxes_due[is_person] -= try_false_box(all, from, is_person);
-    true_objects_score(&all->truth, all->boxes, all->box_count, all->tallies[ROW_DETECTOR]);
+        for (int turn = 0; all->false_boxes_due[is_person] >= 1 && turn < 20 * SITES; turn++) {
+            false_site site = (false_site)(all->false_turns++ % SITES);
+            bool is_placed = false;
+            for (int attempt = 0; !is_placed && attempt < 20000; attempt++)
+                is_placed = try_false_box(all, from, is_person, site);
+            all->false_boxes_due[is_person] -= is_placed;
+        }
+    score(all, from, ROW_DETECTOR, all->boxes, all->box_count);
     return true;
 }
 
@@ -97,7 +148,7 @@ static bool detect_frame(study *all, const sequence *from, bool warms_up) {
             STEP(plb_object_detector_find(all->detectors[row == ROW_PAPER], from->scan, all->boxes,
                                           row == ROW_MAP_ONLY ? 0 : all->box_count, &found));
         series_add(&all->times[row], found.total_ms);
-        true_objects_score(&all->truth, found.objects, found.count, all->tallies[row]);
+        score(all, from, row, found.objects, found.count);
     }
     return true;
 }
@@ -130,26 +181,42 @@ static bool visit(bench *run, sequence *from, void *user) {
     return succeeded;
 }
 
-static bool measure(bench *run) {
+static void tabulate(bench *run, study *all, match_rule rule, const char *title) {
     static const char *const names[ROW_COUNT] = {"detector", "with map (paper)", "with map", "map only"};
-    study *all = memset(must_allocate(NULL, 1, sizeof *all), 0, sizeof *all);
-    all->draws = run->seed;
-    simulation plan = {PLB_SCENE_STREETS, run->quick ? 2 : 8, run->quick ? 8 : 12, 0, 1.3, 2, .works = 2};
-    bool succeeded = for_each_sequence(run, &plan, visit, all);
-    if (succeeded && !all->frame_times.count)
-        succeeded = session_fail(run->s, "%s: has no true poses with truth/labels, which this table needs",
-                                 run->data);
-    run->measured = (figures){{"precision", "recall", "f1", "precision_vehicle", "recall_vehicle",
-                               "f1_vehicle", "precision_pedestrian", "recall_pedestrian", "f1_pedestrian",
-                               "objects", "time_ms", "time_added"}};
+    bench_begin(run, (figures){{"precision", "recall", "f1", "precision_vehicle", "recall_vehicle",
+                                "f1_vehicle", "precision_pedestrian", "recall_pedestrian", "f1_pedestrian",
+                                title ? NULL : "objects", "time_ms", "time_added"},
+                               title});
     for (object_row row = run->data ? ROW_MAP_ONLY : ROW_DETECTOR; row < ROW_COUNT; row++) {
-        const tally *own = all->tallies[row];
+        const tally *own = all->tallies[rule][row];
         double values[12] = {[9] = own[0].truly + own[1].truly, series_percentile(&all->times[row], 50)};
         values[11] = values[10] / series_percentile(&all->frame_times, 50);
-        tally_scores((tally){own[0].said + own[1].said, values[9], own[0].both + own[1].both}, values);
+        tally_scores(tally_sum(own[0], own[1]), values);
         tally_scores(own[0], values + 3);
         tally_scores(own[1], values + 6);
-        figures_add(&run->measured, names[row], values);
+        figures_add(run->measured, names[row], values);
+    }
+}
+
+static bool measure(bench *run) {
+    static const char *const sites[SITES] = {"mapped furniture", "open ground", "vegetation", "new things",
+                                             "true objects, misplaced"};
+    study *all = must_allocate_zeros(sizeof *all);
+    all->draws = run->seed;
+    simulation plan = {PLB_SCENE_STREETS, by_size(run, 1, 2, 8), by_size(run, 3, 8, 12), 0, 1.3, 2,
+                       .works = 2};
+    bool succeeded = for_each_sequence(run, &plan, visit, all);
+    if (succeeded && !all->frame_times.count)
+        succeeded =
+            session_fail(run->s, "%s: has no true poses with labels, which this table needs", run->data);
+    tabulate(run, all, run->data ? MATCH_POINTS : MATCH_BOXES, NULL);
+    if (run->data) {
+        snprintf(run->source, sizeof run->source, "%zu recorded scans with labels", all->frame_times.count);
+    } else {
+        tabulate(run, all, MATCH_POINTS, "Matched by points");
+        bench_begin(run, (figures){{"planted", "removed_paper", "removed"}, "False boxes"});
+        for (int site = 0; site < SITES; site++)
+            figures_add(run->measured, sites[site], all->removed[site]);
     }
     series_free(all->times, ROW_COUNT);
     series_free(&all->frame_times, 1);
@@ -161,13 +228,18 @@ static bool measure(bench *run) {
 const table_definition table_4_9 = {
     "thesis-4.9", "objects, with and without the map",
     "The detector is a stand-in, not PointPillars: true boxes, jittered and dropped to the thesis's rates, "
-    "with false ones on street furniture and open ground by turns. Recordings have only the last row. "
-    "Objects count with 30 points within 35 m, and two-wheelers do not. A box is right if it has the class "
-    "and half of an object's points, and those are half of the movable points in it. "
-    "time_added is the share of the time of ICP and change detection.",
+    "with false ones on five kinds of site by turns. Objects count with 30 points within 35 m, and "
+    "two-wheelers do not. "
+    "A box is right if it has the class and, in the top view, an IoU of 0.5 with a true vehicle's or 0.25 "
+    "with a "
+    "person's. Recordings have no detector and no true boxes, so they are matched by points: an IoU of 0.5 "
+    "between an "
+    "object's points and all in the box but the ground's. time_added is the share of the time of ICP and "
+    "change detection.",
     measure,
-    &(const figures){{"precision", "recall", "f1", "precision_vehicle", "recall_vehicle", "f1_vehicle",
-                      "precision_pedestrian", "recall_pedestrian", "f1_pedestrian"},
-                     {{"detector", {0.8875, 0.7222, 0.7964, 0.7519, 0.8819, 0.8111, 0.9562, 0.6742, 0.7908}},
-                      {"with map", {0.9471, 0.8143, 0.8757, 0.9502, 0.8819, 0.9138, 0.9460, 0.8443, 0.8752}}},
-                     2}};
+    &(const published_figures){
+        {"precision", "recall", "f1", "precision_vehicle", "recall_vehicle", "f1_vehicle",
+         "precision_pedestrian", "recall_pedestrian", "f1_pedestrian"},
+        {{"detector", {0.8875, 0.7222, 0.7964, 0.7519, 0.8819, 0.8111, 0.9562, 0.6742, 0.7908}},
+         {"with map", {0.9471, 0.8143, 0.8757, 0.9502, 0.8819, 0.9138, 0.9460, 0.8443, 0.8752}}},
+        2}};

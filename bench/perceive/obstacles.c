@@ -8,9 +8,12 @@ void obstacle_tree_add(obstacle_tree *tree, const double point[3]) {
     tree->points[tree->count++] = (tree_point){{point[0], point[1], point[2]}, 0};
 }
 
-static void keep_obstacle(void *tree, const plb_map_point *point) {
-    if (point->kind != PLB_MAP_GROUND)
-        obstacle_tree_add(tree, point->position);
+static void keep_obstacle(void *user, const plb_map_point *point) {
+    obstacle_tree *tree = user;
+    if (point->kind == PLB_MAP_GROUND)
+        return;
+    obstacle_tree_add(tree, point->position);
+    tree->points[tree->count - 1].is_vegetation = point->kind == PLB_MAP_VEGETATION;
 }
 
 static int widest_axis(const tree_point *points, size_t count) {

@@ -12,6 +12,7 @@ enum {
 typedef struct {
     double at[3];
     int axis; /* on which it splits its subtree */
+    bool is_vegetation;
 } tree_point;
 
 typedef struct {
@@ -21,7 +22,7 @@ typedef struct {
 
 typedef struct {
     int count;
-    const double *points[MOST_NEIGHBOURS]; /* nearest first */
+    const double *points[MOST_NEIGHBOURS]; /* nearest first; each begins a tree_point */
     double distances2[MOST_NEIGHBOURS];
 } neighbours;
 

@@ -1,9 +1,11 @@
-"""Trains the small models of table thesis-5.1: short runs of equal length, on the same drives.
+"""Trains the small models of tables thesis-5.1 and 5.2: short runs of equal length, on the same drives.
+
+Models that the folder has already are kept.
 
 make && python scripts/depthnet/ablate.py -o models/ablation
 """
 
-import copy
+import argparse
 import functools
 from dataclasses import replace
 
@@ -22,6 +24,11 @@ DESIGNS = {
     "inverse": replace(NARROW, inputs=3),
     "surfaces": replace(NARROW, inputs=8, head="choice"),
 }
+LOSS_WEIGHTS = [(0.85, 1.0, 0.9), (0.85, 1.0, 1.0), (0.6, 2.5, 2.5), (0.7, 1.0, 1.2)]
+SETTINGS: dict[str, dict[str, object]] = {
+    f"loss-{n}": {"weights": weights} for n, weights in enumerate(LOSS_WEIGHTS, 1)
+} | {"loss-again": {"seed": 1}}
+DESIGNS |= dict.fromkeys(SETTINGS, DESIGNS["late-inner"])
 
 
 def main() -> None:
@@ -37,9 +44,11 @@ def main() -> None:
         return as_tensor(simulators[paper_inputs].clip(drive))
 
     for name, design in DESIGNS.items():
-        print(name, flush=True)
-        own = copy.copy(arguments)
+        own = argparse.Namespace(**vars(arguments) | SETTINGS.get(name, {}))
         own.output = arguments.output / f"{name}.safetensors"
+        if own.output.exists():
+            continue
+        print(name, flush=True)
         network = train(design, own, functools.partial(make_clip, design.head != "choice"), [])
         write_weights(network, own.output, {"steps": str(own.steps)}, half=True)
 

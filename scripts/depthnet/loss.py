@@ -5,7 +5,8 @@ from model import FULL_SCALE, options_and_scores
 from torch import Tensor
 from torch.nn import functional
 
-SSIM_WEIGHT, L1_WEIGHT, EDGE_WEIGHT = 0.7, 1.4, 1.5
+Weights = tuple[float, float, float]  # of the SSIM, L1 and edge terms
+THESIS_WEIGHTS = (0.7, 1.4, 1.5)
 SQUARE_FROM = 25.0  # metres of error at which its square costs as much as the error itself
 
 
@@ -18,11 +19,11 @@ def ssim_loss(a: Tensor, b: Tensor) -> Tensor:
     return (1 - luminance * structure).mean() / 2
 
 
-def thesis_loss(depth: Tensor, truth: Tensor) -> Tensor:
+def thesis_loss(depth: Tensor, truth: Tensor, weights: Weights) -> Tensor:
     depth, truth = depth / FULL_SCALE, truth / FULL_SCALE
     error = depth - truth
     edges = error.diff(dim=2).abs().mean() + error.diff(dim=3).abs().mean()
-    return SSIM_WEIGHT * ssim_loss(depth, truth) + L1_WEIGHT * error.abs().mean() + EDGE_WEIGHT * edges
+    return weights[0] * ssim_loss(depth, truth) + weights[1] * error.abs().mean() + weights[2] * edges
 
 
 def choice_loss(options: Tensor, scores: Tensor, truth: Tensor, is_open: Tensor, polishes: bool) -> Tensor:
@@ -50,15 +51,15 @@ def choice_loss(options: Tensor, scores: Tensor, truth: Tensor, is_open: Tensor,
 
 
 def total_loss(
-    head: str, outputs: Tensor, candidates: Tensor, measured: Tensor, truth: Tensor, polishes: bool
+    head: str, outputs: Tensor, candidates: Tensor, measured: Tensor, truth: Tensor, weights: Weights, polishes: bool
 ) -> Tensor:
     """Truth below zero marks pixels outside the field of view."""
     is_open = (truth >= 0) if head == "sigmoid" else (truth >= 0) & (measured <= 0)
     truth = truth.clamp(min=0)
     if head != "choice":
-        return thesis_loss(torch.where(is_open, FULL_SCALE * outputs[:, :1].sigmoid(), truth), truth)
+        return thesis_loss(torch.where(is_open, FULL_SCALE * outputs[:, :1].sigmoid(), truth), truth, weights)
     options, scores = options_and_scores(outputs, candidates)
     blend = (scores.softmax(1) * options).sum(1, keepdim=True)
-    return thesis_loss(torch.where(is_open, blend, truth), truth) + 3 * choice_loss(
+    return thesis_loss(torch.where(is_open, blend, truth), truth, weights) + 3 * choice_loss(
         options, scores, truth, is_open, polishes
     )

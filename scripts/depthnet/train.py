@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from clips import CANDIDATES, CHANNELS, IN_VIEW, SIDE, Clip, Drive, Simulator
-from loss import total_loss
+from loss import THESIS_WEIGHTS, Weights, total_loss
 from model import Design, Network, State, dense_depth, write_weights
 from torch import Tensor
 
@@ -77,12 +77,12 @@ def batch_state(crops: list[Crop]) -> State:
     ]
 
 
-def learn(network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop], polishes: bool) -> float:
+def learn(network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop], weights: Weights, polishes: bool) -> float:
     batch = torch.stack([crop.windows[:UNROLL] for crop in crops], 1)
     features, *rest = (part.contiguous().permute(0, 1, 4, 2, 3) for part in batch.split(PARTS, 4))
     outputs, state = network(features, batch_state(crops), every_step=True)
     candidates, measured, truth = (part.flatten(0, 1).contiguous() for part in rest)
-    loss = total_loss(network.design.head, outputs.contiguous(), candidates, measured, truth, polishes)
+    loss = total_loss(network.design.head, outputs.contiguous(), candidates, measured, truth, weights, polishes)
     optimizer.zero_grad()
     loss.backward()
     torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -111,7 +111,7 @@ def validate(network: Network, clips: list[Tensor]) -> str:
 def train(
     design: Design, arguments: argparse.Namespace, make_clip: Callable[[int], Tensor], checks: list[Tensor]
 ) -> Network:
-    torch.manual_seed(0)
+    torch.manual_seed(arguments.seed)
     network: Network = Network(design).to(memory_format=torch.channels_last)
     optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=0.01, fused=True)
     checkpoint = arguments.output.with_suffix(".checkpoint")
@@ -131,7 +131,7 @@ def train(
         if polishes:
             share = 0.3 * min((step - arguments.steps) / 50, 0.01 + (last - step) / arguments.polish)
         optimizer.param_groups[0]["lr"] = arguments.rate * share
-        losses.append(learn(network, optimizer, crops.take(arguments.batch), polishes))
+        losses.append(learn(network, optimizer, crops.take(arguments.batch), arguments.weights, polishes))
         if not math.isfinite(losses[-1]):
             raise SystemExit(f"step {step}: the loss is not finite; resume with a lower --rate")
         if step % 100 == 0 or step == last:
@@ -158,6 +158,8 @@ def training_parser(description: str | None, steps: int, polish: int, crop: int)
     parser.add_argument("--batch", type=int, default=4)
     parser.add_argument("--crop", type=int, default=crop, choices=range(16, SIDE + 1, 8), metavar="PIXELS")
     parser.add_argument("--rate", type=float, default=3e-3)
+    parser.add_argument("--weights", type=float, nargs=3, default=THESIS_WEIGHTS, help="of SSIM, L1 and edges")
+    parser.add_argument("--seed", type=int, default=0, help="of the first weights")
     parser.add_argument("--threads", type=int, default=torch.get_num_threads())
     parser.add_argument("--check-every", type=int, default=1000, help="steps between validations")
     return parser
