@@ -85,8 +85,8 @@ include packaging/ros/ros.mk
 include tests/tests.mk
 
 # Every table, and the peers, which the script installs.
-bench: all
-	scripts/bench
+bench:
+	+@scripts/bench
 
 clean:
 	rm -rf build

@@ -172,8 +172,14 @@ static bool measure(bench *run) {
     for (plb_lidar lidar = PLB_LIDAR_HDL64E; lidar <= (run->quick ? PLB_LIDAR_HDL64E : PLB_LIDAR_VLP16);
          lidar++) {
         double values[METRIC_COUNT] = {0};
-        simulation plan = {PLB_SCENE_STREETS, run->quick ? 1 : 5, by_size(run, FRAMES / 3, FRAMES, FRAMES), 0, DRIVE_SECONDS / FRAMES, 2,
-                           {lidar, lidar},    .works = 1};
+        simulation plan = {PLB_SCENE_STREETS,
+                           run->quick ? 1 : 5,
+                           by_size(run, FRAMES / 3, FRAMES, FRAMES),
+                           0,
+                           DRIVE_SECONDS / FRAMES,
+                           2,
+                           {lidar, lidar},
+                           .works = 1};
         if (!for_each_sequence(run, &plan, visit, values))
             return false;
         figures_add(run->measured, lidar == PLB_LIDAR_HDL64E ? "HDL-64E" : "VLP-16", values);

@@ -1,7 +1,8 @@
-"""Each CPU stage of `run` against its bounds, on one thread with AVX2, which is what valgrind can count.
+"""Each CPU stage of `run` against its bounds
 
-python bench/peers/bounds.py [CASE_FOLDER]
+python bench/peers/bounds.py [CASE_FOLDER...]
 
+It runs the largest case on one thread with AVX2, which is what valgrind can count.
 The arithmetic bound is the stage's instructions at four a cycle. The memory bound is its misses of a 1 MB
 cache, at the speed of a plain read of 16 MB. All are means over the frames, searches included.
 """
@@ -13,8 +14,8 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from case import Case
-from common import COMMAND, Array, print_table, run_command, time_in_turns
+from case import Case, cases, source
+from common import describe, COMMAND, Array, print_table, run_command, time_in_turns
 
 STAGES = {
     "import": "import",
@@ -50,8 +51,7 @@ def count_events(profile: Path) -> dict[str, Array]:
     return events
 
 
-def main() -> None:
-    case = Case()
+def compare(case: Case) -> None:
     work = Path(case.scratch.name)
     words = ["run", work / "city.plmap", case.folder / "drive", "--gps", case.folder / "truth/poses.txt"]
     words += ["-o", work / "out", "--no-report", "--backend", "cpu", "--threads", "1", "--vectors", "avx2"]
@@ -88,4 +88,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    describe(__doc__, source())
+    for largest in cases(only_largest=True):
+        compare(largest)

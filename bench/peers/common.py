@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import subprocess
 import sys
 import time
@@ -17,6 +18,8 @@ Array = NDArray[Any]
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
 COMMAND = str(BUILD / "plumbline")
+SEED = 260000  # the harness's, which is kept for reporting
+THREADS, LEAST_RANGE = 2, 2.0
 
 # What is timed is this checkout, not a package that may be installed.
 sys.path.insert(0, str(BUILD.parent / "python"))
@@ -62,10 +65,28 @@ def read_poses(path: Path) -> list[Array]:
     return [np.vstack([row.reshape(3, 4), [0, 0, 0, 1]]) for row in np.loadtxt(path, ndmin=2)]
 
 
+def markup(text: object) -> str:
+    """With entities for whatever means something in Markdown or HTML."""
+    return re.sub(r"[<>&|`*\[\]\\\n]", lambda found: f"&#{ord(found[0])};", str(text))
+
+
+def describe(docstring: str | None, data: str) -> None:
+    """Prints a script's docstring as the head of its table."""
+    title, _, *method = (docstring or "").strip().split("\n\n")
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"### peers-{Path(sys.argv[0]).stem}: {title}\n")
+    for paragraph in method:
+        print(paragraph.replace("\n", " ") + "\n")
+    print(f"Data: {data}. Hardware: {(models or ['an unknown processor'])[0]}; CPU, {THREADS} threads.\n")
+
+
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    def cell(value: object) -> str:
+        if not isinstance(value, float):
+            return markup(value)
+        return f"{value:.0f}" if value >= 1000 else f"{value:.3g}"
+
+    print("| " + " | ".join(map(cell, columns)) + " |\n|---" + "|--:" * (len(columns) - 1) + "|")
     for row in rows:
-        print(
-            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
-        )
+        print("| " + " | ".join(map(cell, row)) + " |")
     print(flush=True)

@@ -1,6 +1,8 @@
-"""Times decoding against velodyne-decoder, measures memory, and checks Ouster points against its SDK.
+"""Decoding packets, against velodyne-decoder
 
 python bench/peers/decoding.py [FOLDER_OF_OUSTER_CAPTURES]
+
+It needs tests/peers/requirements.txt. Given a folder, it also checks those captures' points against Ouster's SDK.
 """
 
 import json
@@ -12,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import velodyne_decoder
-from common import COMMAND, installed, print_table, run_command, time_in_turns
+from common import describe, COMMAND, installed, print_table, run_command, time_in_turns
 from scipy.spatial import cKDTree
 
 
@@ -62,6 +64,7 @@ def ouster(folder: Path, work: Path) -> None:
 
 
 if __name__ == "__main__":
+    describe(__doc__, "a simulated capture")
     with tempfile.TemporaryDirectory() as scratch:
         velodyne(Path(scratch))
         if len(sys.argv) > 1:

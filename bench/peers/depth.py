@@ -1,28 +1,33 @@
-"""ST-DepthNet against PyTorch and ONNX Runtime, with the same weights, inputs and threads.
+"""ST-DepthNet against PyTorch and ONNX Runtime
 
-The peers run the network alone. Our frames also project the points, make the inputs and pick the depth.
+python bench/peers/depth.py
 
-python bench/peers/depth.py [THREADS]
+All have the same weights, inputs and threads, in single precision. The peers run the network alone, while our frames
+also project the points, make the inputs and pick the depth. ONNX Runtime's setting is how far it rewrites the graph,
+and whether it runs branches side by side. Streaming takes one recurrent step a frame where the others take five, so
+it is not compared with them.
 """
 
 import ctypes
-import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import onnxruntime
 import torch
-from common import BUILD, COMMAND, Array, print_table, run_command, time_in_turns
+from sweep import OURS, Run, report
+from common import SEED, THREADS, describe, BUILD, COMMAND, Array, print_table, run_command, time_in_turns
 
 sys.path.insert(0, str(BUILD.parent / "scripts/depthnet"))
 from clips import IN_VIEW, POINTER, SIDE, DensifierOptions, Drive, Frame, OnFrame, Simulator, floats_at, sized
 from model import FULL_SCALE, dense_depth, read_weights
 
 WEIGHTS = BUILD.parent / "models/st-depthnet.safetensors"
-DRIVE = Drive(seed=5000, windows=5, start=2)
+DRIVE = Drive(seed=SEED, windows=5, start=2)
 
 
 class LastStep(torch.nn.Module):
@@ -37,10 +42,10 @@ class LastStep(torch.nn.Module):
 class Densifier:
     """It is given the same second again and again, so that it always holds five windows."""
 
-    def __init__(self, simulator: Simulator, streams: bool, half: bool) -> None:
+    def __init__(self, simulator: Simulator, streams: bool) -> None:
         self.simulator, self.sent = simulator, 0
         self.handle = simulator.make(
-            "densifier_create", sized(DensifierOptions, bytes(WEIGHTS), streams, half)
+            "densifier_create", sized(DensifierOptions, bytes(WEIGHTS), streams, False)
         )
         self.sweeps = simulator.sweeps(DRIVE)
         for _ in range(DRIVE.windows):
@@ -67,29 +72,43 @@ def our_outputs(simulator: Simulator, features: Array) -> Array:
     return outputs
 
 
-def onnx_session(peer: LastStep, features: torch.Tensor, threads: int) -> onnxruntime.InferenceSession:
+def onnx_jobs(peer: LastStep, features: torch.Tensor) -> dict[tuple[str, str], Callable[[], object]]:
+    levels, modes = onnxruntime.GraphOptimizationLevel, onnxruntime.ExecutionMode
+    settings = {
+        "basic": (levels.ORT_ENABLE_BASIC, modes.ORT_SEQUENTIAL),
+        "extended": (levels.ORT_ENABLE_EXTENDED, modes.ORT_SEQUENTIAL),
+        "all": (levels.ORT_ENABLE_ALL, modes.ORT_SEQUENTIAL),
+        "all, side by side": (levels.ORT_ENABLE_ALL, modes.ORT_PARALLEL),
+    }
+
+    def run(session: onnxruntime.InferenceSession) -> object:
+        return session.run(None, {"features": features.numpy()})[0]
+
+    jobs: dict[tuple[str, str], Callable[[], object]] = {}
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/model.onnx"
         torch.onnx.export(peer, (features,), path, input_names=["features"], dynamo=False)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads
-        options.add_session_config_entry("session.force_spinning_stop", "1")  # or it slows the next in turn
-        return onnxruntime.InferenceSession(path, options)
+        for name, (level, mode) in settings.items():
+            options = onnxruntime.SessionOptions()
+            options.intra_op_num_threads = options.inter_op_num_threads = THREADS
+            options.graph_optimization_level, options.execution_mode = level, mode
+            options.add_session_config_entry("session.force_spinning_stop", "1")  # or it slows the next in turn
+            jobs["ONNX Runtime", name] = partial(run, onnxruntime.InferenceSession(path, options))
+    return jobs
 
 
-def peak_megabytes(threads: int) -> float:
+def peak_megabytes() -> float:
     with tempfile.TemporaryDirectory() as folder:
         run_command("simulate", "-o", folder, "--sensor", "avia", "--frames", 14, "--density", 1, "--distort")
-        words = [COMMAND, "densify", f"{folder}/drive", "-o", f"{folder}/out", "--threads", str(threads)]
+        words = [COMMAND, "densify", f"{folder}/drive", "-o", f"{folder}/out", "--threads", str(THREADS)]
         subprocess.run(["time", "-f", "%M", "-o", f"{folder}/peak", *words], check=True, capture_output=True)
         return int(Path(folder, "peak").read_text()) / 1024
 
 
 @torch.no_grad()
 def main() -> None:
-    threads = int(sys.argv[1]) if len(sys.argv) > 1 else min(len(os.sched_getaffinity(0)), 8)
-    torch.set_num_threads(threads)
-    simulator = Simulator(threads, paper_inputs=False)
+    torch.set_num_threads(THREADS)
+    simulator = Simulator(THREADS, paper_inputs=False)
     clip = simulator.clip(DRIVE)
     last_first = torch.from_numpy(clip.features).permute(0, 3, 1, 2).unsqueeze(1)
     planar, peer, peer_last = (
@@ -97,16 +116,12 @@ def main() -> None:
         LastStep().eval(),
         LastStep().to(memory_format=torch.channels_last),
     )
-    session = onnx_session(peer, planar, threads)
-    ours = [Densifier(simulator, *how) for how in ((False, False), (False, True), (True, False))]
-    jobs = {
-        "PyTorch": lambda: peer(planar),
-        "PyTorch, channels last": lambda: peer_last(last_first),
-        "ONNX Runtime": lambda: session.run(None, {"features": planar.numpy()})[0],
-        "plumbline": ours[0].frame,
-        "plumbline, half precision where the processor has it": ours[1].frame,
-        "plumbline, streaming": ours[2].frame,
+    ours, streaming = (Densifier(simulator, streams) for streams in (False, True))
+    peers: dict[tuple[str, str], Callable[[], object]] = {
+        ("PyTorch", "planar"): lambda: peer(planar),
+        ("PyTorch", "channels last"): lambda: peer_last(last_first),
     }
+    peers |= onnx_jobs(peer, planar)
 
     def depth_of(outputs: torch.Tensor) -> Array:
         candidates = torch.from_numpy(clip.candidates[-1:]).permute(0, 3, 1, 2)
@@ -114,23 +129,17 @@ def main() -> None:
             dense_depth("choice", outputs, candidates, torch.from_numpy(clip.measured[-1:, None]))[0, 0]
         )
 
-    outputs = [torch.as_tensor(job()) for job in list(jobs.values())[:3]]
-    depths = [depth_of(output) for output in outputs] + [densifier.first for densifier in ours]
-    seconds = time_in_turns(list(jobs.values()), 5)
-    print_table(
-        [f"a frame on {threads} threads", "median ms", "times as fast as the fastest peer", "RMSE, mm"],
-        [
-            [
-                name,
-                round(1000 * time),
-                "" if "streaming" in name else min(seconds[:3]) / time,  # one step, where the peers take five
-                round(1000 * np.sqrt(np.mean((depth - clip.truth[-1])[IN_VIEW] ** 2))),
-            ]
-            for name, time, depth in zip(jobs, seconds, depths, strict=True)
-        ],
-    )
+    outputs = [torch.as_tensor(job()) for job in peers.values()]
+    depths = [ours.first, *map(depth_of, outputs)]
+    *seconds, step = time_in_turns([ours.frame, *peers.values(), streaming.frame], 3)
+    runs = [
+        Run(*name, float(round(1000 * np.sqrt(np.mean((depth - clip.truth[-1])[IN_VIEW] ** 2)))), 1000 * time)
+        for name, time, depth in zip([(OURS, ""), *peers], seconds, depths, strict=True)
+    ]
+    describe(__doc__, f"simulated from seed {SEED}")
+    report({"one frame": runs}, "RMSE, mm")
     expected = outputs[0][0].permute(1, 2, 0).numpy()
-    apart = np.abs(depths[3] - depths[0])[IN_VIEW] / FULL_SCALE
+    apart = np.abs(depths[0] - depths[1])[IN_VIEW] / FULL_SCALE
     print_table(
         [
             "against PyTorch",
@@ -138,6 +147,7 @@ def main() -> None:
             "depth, of 150 m",
             "pixels beyond 1e-4",
             "peak MB",
+            "streaming, ms",
         ],
         [
             [
@@ -147,7 +157,8 @@ def main() -> None:
                 ),
                 float(apart.max()),
                 int(np.sum(apart > 1e-4)),
-                peak_megabytes(threads),
+                peak_megabytes(),
+                1000 * step,
             ]
         ],
     )

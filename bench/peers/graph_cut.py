@@ -1,6 +1,6 @@
-"""The max-flow against PyMaxflow's Boykov-Kolmogorov, on the change detector's own graphs.
+"""The max-flow against PyMaxflow's Boykov-Kolmogorov, on the change detector's own graphs
 
-python bench/peers/graph_cut.py [CASE_FOLDER]
+python bench/peers/graph_cut.py [CASE_FOLDER...]
 
 Background and seasonal are merged, so that one cut is the exact minimum, and both must find the same. The
 peer gets only edges with a weight, and building its graph is not timed; building ours is.
@@ -10,8 +10,8 @@ import time
 from functools import partial
 
 import numpy as np
-from case import Case
-from common import Array, installed, print_table, time_in_turns
+from case import cases, source
+from common import describe, Array, installed, print_table, time_in_turns
 
 STEPS = [(0, 1), (1, -1), (1, 0), (1, 1)]  # rows and columns to each weight's neighbour
 maxflow = installed("maxflow")
@@ -32,8 +32,11 @@ def boykov_kolmogorov(costs: Array, weights: Array, wraps: bool) -> tuple[int, f
 
 
 def main() -> None:
-    case, times = Case(), []
-    for path, scan, pose in zip(case.files, case.scans, case.poses, strict=True):
+    describe(__doc__, source())
+    times = []
+    for case, path, scan, pose in (
+        (case, *each) for case in cases() for each in zip(case.files, case.scans, case.poses, strict=True)
+    ):
         if (where := case.engine.refine(scan, pose)).status != "ok":
             continue
         costs, weights, wraps = case.engine.change_energy(where)

@@ -1,13 +1,15 @@
-"""Ground removal against Patchwork++, with its default settings.
+"""Ground removal against Patchwork++
 
-python bench/peers/ground.py [CASE_FOLDER]
+python bench/peers/ground.py [CASE_FOLDER...]
+
+The peer has its default settings, which are made for KITTI. Points count from 3 to 50 m, in the scans that have labels.
 """
 
 from functools import partial
 
 import numpy as np
-from case import Case
-from common import Array, installed, print_table, time_in_turns
+from case import cases, source
+from common import describe, Array, installed, print_table, time_in_turns
 
 GROUND_CLASSES = [40, 44, 48, 49, 60, 72]
 pypatchworkpp = installed("pypatchworkpp")
@@ -18,9 +20,11 @@ def f1(said: Array, truly: Array) -> float:
 
 
 def main() -> None:
-    case, peer = Case(), pypatchworkpp.patchworkpp(pypatchworkpp.Parameters())
+    peer = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters())
     rows = []
-    for path, scan in zip(case.files, case.scans, strict=True):
+    for case, path, scan in (
+        (case, *each) for case in cases() for each in zip(case.files, case.scans, strict=True)
+    ):
         labels = case.folder / f"truth/labels/{path.stem}.label"
         if not labels.exists():
             continue
@@ -35,11 +39,13 @@ def main() -> None:
         theirs[peer.getGroundIndices()] = True
         truly = np.isin(classes, GROUND_CLASSES)[scored]
         rows.append([f1(case.engine.ground(scan)[scored], truly), f1(theirs[scored], truly), *times])
+    describe(__doc__, source())
     if not rows:
-        raise SystemExit(f"{case.folder}: has no truth/labels")
+        print("No case has truth/labels.")
+        return
     our_f1, their_f1, ours, other = map(float, np.median(rows, axis=0))
     print_table(
-        ["ground, 3 to 50 m", "median F1", "median ms", "plumbline's share of that time"],
+        [f"{len(rows)} scans", "median F1", "median ms", "plumbline's share of that time"],
         [["plumbline", our_f1, 1000 * ours, 1.0], ["Patchwork++", their_f1, 1000 * other, ours / other]],
     )
 

@@ -1,53 +1,48 @@
-"""Odometry with an IMU against RKO-LIO, on the same scans and readings, on two threads.
+"""Odometry with an IMU against RKO-LIO
 
 python bench/peers/inertial.py [CASE_FOLDER...]
 
-A case has drive/, imu.csv and truth/poses.txt; without any, a car and two handheld walks are simulated.
-Scans are in memory. RKO-LIO runs with every voxel size, with and without its second downsampling and its
-gravity term, and both its most exact run and its fastest within a quarter of that error are shown. It starts
-best at rest, so it also gets the true attitude. Its poses are those of each sweep's end, and are interpolated
-to the middle. The error is the RMSE of positions after the best rigid alignment.
+A case has drive/, imu.csv and truth/poses.txt, and its scans are in memory. RKO-LIO's setting is its voxel size. At
+each it runs with and without its second downsampling and its gravity term, and the most exact run counts. It starts
+best at rest, so it also gets the true attitude. Its poses are those of each sweep's end, and are interpolated to the
+middle. The error is the RMSE of positions after the best rigid alignment.
 """
 
 import itertools
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from common import Array, installed, print_table, read_poses, run_command
+from case import Drive, given_folders, simulate, source
+from common import LEAST_RANGE, THREADS, Array, describe, installed
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
+from sweep import OURS, Run, report
 
 import plumbline
 
-THREADS, LEAST_RANGE, NEARLY = 2, 2.0, 1.25
-VOXELS = (0.25, 0.5, 1.0, 1.5)
+FRAMES, VOXELS = 120, (0.25, 0.5, 1.0, 1.5)
 SIMULATED = {
-    "car, 64 beams": ["--frames", 300],
-    "hand, 16 beams": ["--frames", 300, "--carrier", "hand", "--sensor", "vlp-16"],
-    "hand, Avia": ["--frames", 300, "--carrier", "hand", "--sensor", "avia"],
+    "a car, 64 beams": [],
+    "a hand, 16 beams": ["--carrier", "hand", "--sensor", "vlp-16"],
+    "a hand, Avia": ["--carrier", "hand", "--sensor", "avia"],
 }
 EPOCH = 1000.0  # the peer takes small times for relative ones
 rko_lio, rko_config = installed("rko_lio.lio"), installed("rko_lio.config")
 
 
-class Drive:
+class InertialDrive(Drive):
     def __init__(self, folder: Path) -> None:
-        scans = folder / "drive/velodyne"
-        files = (scans if scans.is_dir() else scans.parent).glob("*.pcd")
-        self.clouds = [plumbline.read_cloud(path) for path in sorted(files)]
-        self.times = np.loadtxt(folder / "drive/times.txt")
+        super().__init__(folder.name, folder)
         self.imu = np.loadtxt(folder / "imu.csv", delimiter=",", skiprows=1)
-        self.truth = np.array(read_poses(folder / "truth/poses.txt"))
 
     def error(self, positions: Array) -> float:
         found, truth = (side - side.mean(0) for side in (positions, self.truth[:, :3, 3]))
         return float(Rotation.align_vectors(truth, found)[1] / np.sqrt(len(truth)))
 
 
-def run_ours(drive: Drive) -> tuple[float, float]:
+def run_ours(drive: InertialDrive) -> tuple[float, float]:
     """The error, and seconds a frame."""
     context = plumbline.Context("cpu", THREADS)
     motion, scan = plumbline.MotionLog(context), plumbline.Scan(context, min_range=LEAST_RANGE)
@@ -64,7 +59,7 @@ def nanoseconds(seconds: Array) -> Array:
     return np.asarray(np.round((seconds + EPOCH) * 1e9), np.int64)
 
 
-def run_peer(drive: Drive, voxel: float, twice: bool, uses_gravity: bool) -> tuple[float, float]:
+def run_peer(drive: InertialDrive, voxel: float, twice: bool, uses_gravity: bool) -> tuple[float, float]:
     config = rko_config.LIOConfig(
         voxel_size=voxel,
         min_range=LEAST_RANGE,
@@ -92,34 +87,23 @@ def run_peer(drive: Drive, voxel: float, twice: bool, uses_gravity: bool) -> tup
     return drive.error(CubicSpline(ends, positions)(drive.times)), seconds / len(ends)
 
 
-def rows_of(name: str, folder: Path) -> list[list[object]]:
-    drive = Drive(folder)
-    error, seconds = run_ours(drive)
-    both = (True, False)
-    runs = {setting: run_peer(drive, *setting) for setting in itertools.product(VOXELS, both, both)}
-    exact = min(runs, key=lambda setting: runs[setting][0])
-    near = [setting for setting, run in runs.items() if run[0] <= NEARLY * runs[exact][0]]
-    fast = min(near, key=lambda setting: runs[setting][1])
-    return [[name, len(drive.times), "plumbline", 100 * error, 1000 * seconds, 1]] + [
-        [
-            name,
-            len(drive.times),
-            f"RKO-LIO, {kind}: {setting[0]} m",
-            100 * runs[setting][0],
-            1000 * runs[setting][1],
-            runs[setting][1] / seconds,
-        ]
-        for kind, setting in (("most exact", exact), ("fastest", fast))
-    ]
+def runs_of(folder: Path) -> list[Run]:
+    drive, both = InertialDrive(folder), (True, False)
+    results = {(OURS, ""): run_ours(drive)} | {
+        ("RKO-LIO", f"{voxel} m"): min(run_peer(drive, voxel, *how) for how in itertools.product(both, both))
+        for voxel in VOXELS
+    }
+    return [Run(*name, 100 * error, 1000 * seconds) for name, (error, seconds) in results.items()]
 
 
 def main() -> None:
-    rows = [row for folder in sys.argv[1:] for row in rows_of(Path(folder).name, Path(folder))]
-    for name, settings in ({} if sys.argv[1:] else SIMULATED).items():
+    panels = {folder.name: runs_of(folder) for folder in given_folders()}
+    for name, flags in ({} if panels else SIMULATED).items():
         with tempfile.TemporaryDirectory() as scratch:
-            run_command("simulate", "-o", scratch, "--seed", 5000, "--density", 1, "--distort", *settings)
-            rows += rows_of(name, Path(scratch))
-    print_table(["drive", "scans", "odometry", "error, cm", "ms a scan", "times plumbline's"], rows)
+            folder = simulate(Path(scratch), FRAMES, "--density", 1, "--distort", *flags)
+            panels[f"{name} ({FRAMES} scans)"] = runs_of(folder)
+    describe(__doc__, source())
+    report(panels, "error, cm")
 
 
 if __name__ == "__main__" and rko_lio:

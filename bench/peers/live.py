@@ -1,4 +1,10 @@
-"""Latency and memory of live runs: live.py [CASE]. Needs tests/ros/requirements.txt and scripts/isolated."""
+"""Latency and memory of live runs
+
+scripts/isolated 3600 python bench/peers/live.py [CASE_FOLDER]
+
+It needs tests/ros/requirements.txt. The node gets 100 scans four times over, at 10 Hz, from an rclpy client on the
+same cores. Then a handheld sensor's 100 frames are sent forth and back over UDP, for an hour's worth of frames.
+"""
 
 import json
 import os
@@ -11,7 +17,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import COMMAND, Array, print_table, read_poses, run_command
+from common import SEED, describe, COMMAND, Array, print_table, read_poses, run_command
 from ros_client import cloud_message, node_client
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
@@ -21,7 +27,7 @@ RECORD = np.dtype([(name, "f4") for name in ("x", "y", "z", "intensity")])
 
 
 def simulate(folder: Path, *flags: object) -> Path:
-    run_command("simulate", "-o", folder, "--seed", 5000, "--frames", 100, "--density", 400, *flags)
+    run_command("simulate", "-o", folder, "--seed", SEED, "--frames", 100, "--density", 400, *flags)
     return folder
 
 
@@ -162,6 +168,7 @@ def measure_port(work: Path) -> None:
 
 
 if __name__ == "__main__":
+    describe(__doc__, "a recording" if sys.argv[1:] else f"simulated from seed {SEED}")
     with tempfile.TemporaryDirectory() as scratch:
         measure_node(
             Path(sys.argv[1]) if len(sys.argv) > 1 else simulate(Path(scratch) / "city"), Path(scratch)

@@ -1,15 +1,15 @@
-"""`semantic` and `calibrate` against OctoMap, OpenCV and small_gicp.
+"""Occupancy against OctoMap, lenses against OpenCV, and depth correction against small_gicp
 
-Occupancy: the time to insert the scans at 10 cm with rays of 50 m, as each side reports it. OctoMap has
-one thread.
-Correction: normals and all, on a cloud in memory, against small_gicp's preprocessing at 0.25 m.
+python bench/peers/mapping.py [CASE_FOLDER...]
 
-python bench/peers/mapping.py [CASE_FOLDER]
+Occupancy is the time to insert the largest case's first four scans with rays of 50 m, as each side reports it, on
+one thread, which is all that OctoMap has. Its settings are the voxel size, and whether it first reduces a scan to
+one ray for each voxel. The error is the share of known voxels whose state differs from its full insertion's.
+Depth correction, with its normals, is timed against small_gicp's preprocessing at 0.25 m.
 """
 
 import ctypes
 import json
-import os
 import shutil
 import sys
 from functools import partial
@@ -17,39 +17,41 @@ from pathlib import Path
 
 import numpy as np
 import octomap_files
-from case import Case
-from common import installed, print_table, run_command, time_in_turns
+from case import Case, cases, scans_of, source
+from common import THREADS, describe, installed, print_table, run_command, time_in_turns
 from native import read_points
+from sweep import OURS, Run, report
 
 from plumbline.arrays import address
 from plumbline.native import library
 
-SCANS, REACH = 4, 50
+SCANS, REACH, VOXELS = 4, 50, (0.1, 0.2, 0.4)
 
 
 def occupancy(case: Case, work: Path) -> None:
     (work / "drive").mkdir()
-    files = sorted((case.folder / "drive/velodyne").iterdir())[:SCANS]
+    files = scans_of(case.folder)[:SCANS]
     for path in files:
         (work / "drive" / path.name).symlink_to(path.resolve())
     rows = np.loadtxt(case.folder / "truth/poses.txt", ndmin=2)[:SCANS]
     np.savetxt(work / "poses.txt", rows)
     scans = [read_points(path) for path in files]
-    theirs = octomap_files.build_tree(scans, list(rows.reshape(-1, 3, 4)), REACH, work / "theirs.bt")
+    graph = octomap_files.write_graph(scans, list(rows.reshape(-1, 3, 4)), work / "scans.graph")
     words = ["semantic", work / "drive", "--poses", work / "poses.txt", "-o", work, "--min-range", 0]
-    times = [
-        json.loads(run_command(*words, "--threads", threads, "--no-report", "--json"))["map_ms_per_frame"]
-        for threads in (1, 0)
-    ]
-    known, same, occupied = octomap_files.compare(work / "map.bt", work / "theirs.bt")
-    per_scan = 1000 * theirs / len(scans)
-    print_table(
-        ["known voxels", "same state", "of the occupied", "OctoMap's ms", "ours on one thread", "on all"],
-        [
-            [known, f"{same:.4%}", f"{occupied:.4%}", round(per_scan)]
-            + [f"{ms:.0f} ms, {per_scan / ms:.1f} times as fast" for ms in times]
-        ],
-    )
+    panels = {}
+    for voxel in VOXELS:
+        ours = json.loads(run_command(*words, "--resolution", voxel, "--threads", 1, "--no-report", "--json"))
+        full, reduced = (
+            1000 * octomap_files.build_tree(graph, REACH, work / name, voxel, name == "reduced.bt") / len(scans)
+            for name in ("full.bt", "reduced.bt")
+        )
+        errors = [100 - 100 * octomap_files.compare(work / name, work / "full.bt")[1] for name in ("map.bt", "reduced.bt")]
+        panels[f"voxels of {voxel} m"] = [
+            Run(OURS, "", errors[0], ours["map_ms_per_frame"]),
+            Run("OctoMap", "reduced", errors[1], reduced),
+            Run("OctoMap", "full", 0.0, full),
+        ]
+    report(panels, "error, %")
 
 
 def projection(case: Case, work: Path) -> None:
@@ -88,7 +90,7 @@ def correction(case: Case, work: Path) -> None:
         engine.context.call("cloud_read", cloud.handle, bytes(path))
         correct = partial(engine.context.call, "corrector_apply_to_cloud", corrector.handle, cloud.handle)
         preprocess = partial(
-            small_gicp.preprocess_points, read_points(path), 0.25, num_threads=os.cpu_count()
+            small_gicp.preprocess_points, read_points(path), 0.25, num_threads=THREADS
         )
         times.append(time_in_turns([correct, preprocess], 3))
     if times:
@@ -98,8 +100,7 @@ def correction(case: Case, work: Path) -> None:
         )
 
 
-def main() -> None:
-    case = Case()
+def compare(case: Case) -> None:
     work = Path(case.scratch.name)
     if shutil.which("graph2tree"):
         occupancy(case, work)
@@ -110,4 +111,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    describe(__doc__, source())
+    for largest in cases(only_largest=True):
+        compare(largest)

@@ -14,15 +14,20 @@ Array = NDArray[Any]
 INNER, DEPTH = 3, 16
 
 
-def build_tree(scans: Sequence[Array], poses: Sequence[Array], reach: float, path: Path) -> float:
-    """At 10 cm. Returns the seconds that OctoMap says it took to insert the scans."""
-    log, graph = path.with_suffix(".log"), path.with_suffix(".graph")
+def write_graph(scans: Sequence[Array], poses: Sequence[Array], graph: Path) -> Path:
+    log = graph.with_suffix(".log")
     with log.open("w") as stream:
         for scan, pose in zip(scans, poses, strict=True):
             print("NODE", *pose[:3, 3], *Rotation.from_matrix(pose[:3, :3]).as_euler("xyz"), file=stream)
             np.savetxt(stream, scan, "%.9g")
     subprocess.run(["log2graph", log, graph], check=True, capture_output=True)
-    words = ["graph2tree", "-i", str(graph), "-o", str(path), "-res", "0.1", "-m", str(reach)]
+    return graph
+
+
+def build_tree(graph: Path, reach: float, path: Path, voxel: float = 0.1, reduces: bool = False) -> float:
+    """Returns the seconds that OctoMap says it took to insert the scans."""
+    words = ["graph2tree", "-i", str(graph), "-o", str(path), "-res", str(voxel), "-m", str(reach)]
+    words += ["-discretize"] * reduces
     said = subprocess.run(words, check=True, capture_output=True, text=True).stdout
     return float(re.findall(r"time to insert scans: (\S+)", said)[0])
 

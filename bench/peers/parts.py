@@ -1,4 +1,4 @@
-"""How far the poses of a drive that is run in parts are from those of one run.
+"""How far the poses of a drive that is run in parts are from those of one run
 
 python bench/peers/parts.py [CASE_FOLDER]
 
@@ -10,7 +10,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import print_table, run_command
+from case import simulate, source
+from common import describe, print_table, run_command
 
 
 def main() -> None:
@@ -18,22 +19,7 @@ def main() -> None:
         work = Path(scratch)
         folder = Path(sys.argv[1]) if len(sys.argv) > 1 else work
         if len(sys.argv) == 1:
-            run_command(
-                "simulate",
-                "-o",
-                work,
-                "--seed",
-                5000,
-                "--frames",
-                300,
-                "--density",
-                100,
-                "--traffic",
-                3,
-                "--sensor",
-                "vlp-16",
-                "--distort",
-            )
+            simulate(work, 300, "--density", 100, "--traffic", 3, "--sensor", "vlp-16", "--distort")
         run_command("map", "build", folder / "map.pcd", "-o", work / "city.plmap")
         call = [
             "run",
@@ -53,6 +39,7 @@ def main() -> None:
             run_command("merge", *parts, "-o", work / "merged", "--no-report")
             gaps = np.linalg.norm((np.loadtxt(work / "merged/poses.txt", ndmin=2) - whole)[:, 3::4], axis=1)
             rows.append([count, len(gaps), 1000 * gaps.mean(), 1000 * gaps.max()])
+    describe(__doc__, source())
     print_table(["parts", "frames", "mean gap, mm", "largest"], rows)
 
 

@@ -1,4 +1,4 @@
-"""`map build` on 200 million points, and `run` over 20,000 frames of a 10 km map.
+"""`map build` on 200 million points, and `run` over 20,000 frames of a 10 km map
 
 python bench/peers/scale.py [build|run]
 
@@ -21,7 +21,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import COMMAND, Array, print_table, run_command
+from common import SEED, describe, COMMAND, Array, print_table, run_command
 
 from plumbline import read_cloud
 
@@ -32,7 +32,7 @@ RECORD = np.dtype([("at", "<f4", 3), ("label", "<u4")])
 class City:
     def __init__(self, work: Path) -> None:
         self.work, self.street = work, work / "street"
-        run_command("simulate", "-o", self.street, "--seed", 5000, "--frames", COPY_FRAMES, "--density", 400)
+        run_command("simulate", "-o", self.street, "--seed", SEED, "--frames", COPY_FRAMES, "--density", 400)
         survey = read_cloud(self.street / "map.pcd")
         assert survey.labels is not None
         kept = np.sort(np.random.default_rng(0).choice(len(survey.points), COPY_POINTS, replace=False))
@@ -186,6 +186,7 @@ def measure_runs(city: City) -> None:
 
 
 def main() -> None:
+    describe(__doc__, f"simulated from seed {SEED}")
     with tempfile.TemporaryDirectory() as scratch:
         city = City(Path(scratch))
         measure_builds(city, sys.argv[1:] != ["run"])

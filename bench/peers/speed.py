@@ -1,43 +1,35 @@
-"""The commands' time for a scan, from file to file, against small_gicp's refinement alone.
+"""The commands' time for a scan, from file to file, against small_gicp's refinement alone
 
-python bench/peers/speed.py [CASE_FOLDER]
+python bench/peers/speed.py [CASE_FOLDER...]
 
-small_gicp has its map prepared, the scans in memory, and guesses 0.3 m and a degree off. Its scan voxels are
-0.5 m, the coarsest at which it is as exact (see icp.py). Our fixes and guesses are up to 5 m and 60 degrees
-off. A run of one scan is subtracted, for the start of the process. Both sides have two threads.
+small_gicp has its map prepared, the scans in memory, and guesses 0.3 m and a degree off. It runs GICP on voxels of
+0.5 m; peers-icp has its other settings. Our fixes and guesses are up to 5 m and 60 degrees off, and a drive's second
+frame is a search. A run of one scan is subtracted, for the start of the process. Drives have ten scans or more.
 """
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import Array, installed, print_table, read_poses, run_command, time_in_turns
+from case import SHORTEST_DRIVE, disturbed, given_folders, scans_of, simulate, source
+from common import THREADS, Array, describe, installed, print_table, read_poses, run_command, time_in_turns
 from native import read_points
-from scipy.spatial.transform import Rotation
 
-THREADS, ROUNDS, MOST_SCANS = 2, 15, 40
+ROUNDS, MOST_SCANS = 15, 40
 small_gicp = installed("small_gicp")
-
-
-def moved(pose: Array, shift: Array, degrees: float) -> Array:
-    guess = pose.copy()
-    guess[:3, :3] = Rotation.from_euler("z", degrees, degrees=True).as_matrix() @ pose[:3, :3]
-    guess[:3, 3] += shift
-    return guess
 
 
 def peer(survey: Array, scans: list[Array], truth: list[Array]) -> Callable[[], None]:
     target, tree = small_gicp.preprocess_points(survey, 0.25, num_threads=THREADS)
-    guesses = [moved(pose, np.array([0.2, 0.2, 0.1]), 1) for pose in truth]
+    guesses = [disturbed(pose, np.array([0.2, 0.2, 0.1]), 1) for pose in truth]
 
     def refine() -> None:
         for scan, guess in zip(scans, guesses, strict=True):
-            source, _ = small_gicp.preprocess_points(scan, 0.5, num_threads=THREADS)
-            small_gicp.align(target, source, tree, guess, num_threads=THREADS)
+            thin, _ = small_gicp.preprocess_points(scan, 0.5, num_threads=THREADS)
+            small_gicp.align(target, thin, tree, guess, num_threads=THREADS)
 
     return refine
 
@@ -45,7 +37,7 @@ def peer(survey: Array, scans: list[Array], truth: list[Array]) -> Callable[[], 
 def first_scans(case: Path, count: int, guesses: list[Array], drive: Path) -> tuple[Path, Path]:
     """A drive of so many of the case's scans, and a file of their guesses."""
     (drive / "velodyne").mkdir(parents=True)
-    for path in sorted((case / "drive/velodyne").iterdir())[:count]:
+    for path in scans_of(case)[:count]:
         shutil.copy(path, drive / "velodyne")
     times = (case / "drive/times.txt").read_text().splitlines(keepends=True)
     (drive / "times.txt").write_text("".join(times[:count]))
@@ -53,13 +45,10 @@ def first_scans(case: Path, count: int, guesses: list[Array], drive: Path) -> tu
     return drive, drive.with_suffix(".txt")
 
 
-def main(work: Path) -> None:
-    case = Path(sys.argv[1]) if len(sys.argv) > 1 else work / "city"
-    if len(sys.argv) == 1:
-        run_command("simulate", "-o", case, "--seed", 5000, "--frames", MOST_SCANS, "--density", 400)
+def compare(case: Path, work: Path) -> None:
     run_command("map", "build", case / "map.pcd", "-o", prior := work / "city.plmap")
     truth, random = read_poses(case / "truth/poses.txt")[:MOST_SCANS], np.random.default_rng(0)
-    guesses = [moved(pose, random.uniform(-1, 1, 3) * [5, 5, 1], random.uniform(-60, 60)) for pose in truth]
+    guesses = [disturbed(pose, random.uniform(-1, 1, 3) * [5, 5, 1], random.uniform(-60, 60)) for pose in truth]
     drives = [first_scans(case, count, guesses, work / f"first-{count}") for count in (len(truth), 1)]
     scans = [read_points(path) for path in sorted((drives[0][0] / "velodyne").iterdir())]
 
@@ -83,9 +72,12 @@ def main(work: Path) -> None:
     seconds = {name: (ours[2 * n] - ours[2 * n + 1]) / (len(scans) - 1) for n, name in enumerate(commands)}
     seconds["small_gicp"] = theirs / len(scans)
     rows = [[name, 1000 * time, time / seconds["small_gicp"]] for name, time in seconds.items()]
-    print_table([f"{len(scans)} scans", "ms", "of small_gicp's time"], rows)
+    print_table([f"{case.name} ({len(scans)} scans)", "ms", "of small_gicp's time"], rows)
 
 
 if __name__ == "__main__" and small_gicp:
+    describe(__doc__, source())
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        for folder in given_folders() or [simulate(Path(scratch, "city"), MOST_SCANS, "--density", 400)]:
+            if len(scans_of(folder)) >= SHORTEST_DRIVE:
+                compare(folder, Path(tempfile.mkdtemp(dir=scratch)))

@@ -93,8 +93,8 @@ static bool visit_sequence(bench *run, sequence *from, void *user) {
     for (size_t n = 0; succeeded && n < from->length; n++) {
         succeeded = sequence_load(run, from, n);
         if (succeeded && from->labels && from->truth.has_position)
-            succeeded =
-                prepare(frame, localizer) && walk->visitor.visit(run, frame, frame->frames++ == before, walk->visitor.user);
+            succeeded = prepare(frame, localizer) &&
+                        walk->visitor.visit(run, frame, frame->frames++ == before, walk->visitor.user);
     }
     walk->visitor.leave(walk->visitor.user);
     plb_localizer_destroy(localizer);

@@ -14,7 +14,8 @@ typedef struct {
 } depth_image;
 
 /* IP-Basic's morphology, median and bilateral blur. Closings take the place of its dilations, which would
- * grow into the sky, and their sizes suit the rosette. Measured pixels are kept. `integrated`, the latest return of each pixel over five windows, is its input unless it is NULL. */
+ * grow into the sky, and their sizes suit the rosette. Measured pixels are kept. `integrated`, the latest
+ * return of each pixel over five windows, is its input unless it is NULL. */
 void ip_basic(const depth_image *measured, const depth_image *integrated, depth_image *dense);
 
 typedef enum {

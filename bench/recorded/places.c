@@ -116,8 +116,9 @@ static bool track_frames(bench *run, sequence *from, const tracked_drive *own) {
 
 static bool track(bench *run, sequence *from, const plb_map *map, bool has_classes, pose_counts *poses,
                   place_results *results) {
-    tracked_drive own = {
-        .holds_parked = !has_classes && (from->mapped.count || from->city), poses, &results->changes[!has_classes]};
+    tracked_drive own = {.holds_parked = !has_classes && (from->mapped.count || from->city),
+                         poses,
+                         &results->changes[!has_classes]};
     plb_change_detector_options options = {sizeof options, run->s->search.method};
     bool succeeded =
         plb_tracker_create(run->s->context, map, &run->s->search, NULL, &own.tracker) == PLB_OK &&

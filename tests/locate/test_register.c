@@ -37,6 +37,10 @@ TEST(either_method_registers_from_28_metres_off_and_refuses_in_a_tunnel_and_amon
         plb_pose_answer answer = align_scan(registrar, &guess);
         ASSERT_POSE_STATUS(answer, "ok");
         ASSERT_NEAR_POSE(&answer.pose, &truth, 0.15, 0.6);
+        ck_assert_int_eq(answer.raw.is_given, coarse == PLB_COARSE_RANSAC);
+        ck_assert_int_eq(answer.raw.is_accepted, coarse == PLB_COARSE_RANSAC);
+        if (answer.raw.is_given)
+            ASSERT_NEAR_POSE(&answer.pose, &answer.raw.pose, 1e-9, 1e-4);
         guess.m[3] = 1e7;
         ASSERT_POSE_STATUS(align_scan(registrar, &guess), "lost");
 
@@ -48,6 +52,55 @@ TEST(either_method_registers_from_28_metres_off_and_refuses_in_a_tunnel_and_amon
         }
         plb_registrar_destroy(registrar);
     }
+}
+
+LONG_TEST(among_columns_no_method_takes_a_twin_for_the_truth) {
+    plb_city *city;
+    plb_fuser *fuser;
+    plb_scan *scans[2] = {NULL, test_scan()};
+    plb_registrar *registrars[2] = {registrar_by(PLB_COARSE_HOUGH), registrar_by(PLB_COARSE_RANSAC)};
+    ASSERT_OK(plb_scan_create(test_context(), NULL, &scans[0]));
+    ASSERT_OK(plb_fuser_create(
+        test_context(),
+        &(plb_fuser_options){sizeof(plb_fuser_options), {2.4, 2.4, 2.4, 4, 4, 4}, PLB_METHOD_PAPER, 1},
+        &fuser));
+    ASSERT_OK(plb_city_create(
+        test_context(), &(plb_city_options){sizeof(plb_city_options), 1001, PLB_SCENE_COLUMNS, 0, 13, 1},
+        &city));
+    random_stream random = {7};
+    int misled = 0;
+    const double times[] = {8.8, 9.8, 10.6};
+    for (int trial = 0; trial < 12; trial++) {
+        plb_pose poses[2];
+        for (int n = 0; n < 2; n++) {
+            ASSERT_OK(plb_city_pose(city, times[trial % 3] + 0.6 * n, &poses[n]));
+            ASSERT_OK(plb_city_sweep(city, NULL, times[trial % 3] + 0.6 * n, test_cloud()));
+            ASSERT_OK(plb_scan_set(scans[n], plb_cloud_points(test_cloud())));
+        }
+        plb_pose truth = between(&poses[0], &poses[1]);
+        for (int method = 0; method < 3; method++) {
+            plb_pose guess = truth;
+            guess.m[3] += random_between(&random, -1, 1) * (method < 2 ? 20 : 5);
+            plb_pose_answer answer = {.size = sizeof answer};
+            if (method < 2) {
+                ASSERT_OK(plb_registrar_set_target(registrars[method], scans[0], NULL));
+                answer = align_scan(registrars[method], &guess);
+            } else {
+                ASSERT_OK(plb_fuser_align(fuser, scans[0], scans[1], &guess, &answer, NULL));
+            }
+            misled += answer.raw.is_accepted && fabs(answer.raw.pose.m[3] - truth.m[3]) > 2;
+            if (method)
+                ck_assert_double_eq(answer.stage_ms[PLB_STAGE_HOUGH], 0);
+            if (answer.status == PLB_POSE_OK)
+                ASSERT_NEAR_POSE(&answer.pose, &truth, 0.5, 2);
+        }
+    }
+    ck_assert_int_gt(misled, 5);
+    plb_city_destroy(city);
+    plb_fuser_destroy(fuser);
+    plb_scan_destroy(scans[0]);
+    plb_registrar_destroy(registrars[0]);
+    plb_registrar_destroy(registrars[1]);
 }
 
 TEST(a_sensor_on_its_side_registers_with_no_guess_given_its_attitude) {
@@ -156,7 +209,10 @@ TEST(fusion_at_a_crossing_marks_each_point_and_refuses_what_it_cannot_vouch_for)
     ck_assert_float_lt(
         vec3_length(vec3_sub(points_of(test_cloud())[count - 1], motion_apply(&placed, their_last))), 0.2F);
     write_pose("guess.txt", &truth);
-    ck_assert_str_eq(json_text(fuse_with("0.3,1", "paper", ""), "status"), "ok");
+    const cJSON *printed = fuse_with("0.3,1", "paper", "");
+    ck_assert_str_eq(json_text(printed, "status"), "ok");
+    ck_assert(cJSON_Compare(cJSON_GetObjectItem(printed, "pose"),
+                            cJSON_GetObjectItem(cJSON_GetObjectItem(printed, "raw"), "pose"), true));
 
     /* Two views of one bare wall. */
     ASSERT_OK(plb_city_pose(town_of(PLB_SCENE_TUNNEL)->city, 13, &ours));

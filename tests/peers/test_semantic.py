@@ -19,7 +19,8 @@ def test_octomap_opens_our_tree_and_builds_the_same(plumbline, tmp_path):
     scans = [
         np.fromfile(path, "<f4").reshape(-1, 4)[:, :3] for path in sorted(tmp_path.glob("drive/velodyne/*"))
     ]
-    octomap_files.build_tree(scans, np.loadtxt(poses).reshape(-1, 3, 4), 9, tmp_path / "theirs.bt")
+    graph = octomap_files.write_graph(scans, np.loadtxt(poses).reshape(-1, 3, 4), tmp_path / "scans.graph")
+    octomap_files.build_tree(graph, 9, tmp_path / "theirs.bt")
     subprocess.run(
         ["convert_octree", tmp_path / "map.bt", tmp_path / "reopened.bt"], check=True, capture_output=True
     )

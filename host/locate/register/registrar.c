@@ -89,7 +89,7 @@ plb_status plb_registrar_align(plb_registrar *registrar, plb_scan *source, const
         scan_match match;
         TRY(matcher_search(&registrar->matcher, &target, source, &in_map, &window, &match));
         if (registrar->matcher.had_close_rival)
-        TRY(matcher_try_twins(&registrar->matcher, &target, source, &match));
+            TRY(matcher_try_twins(&registrar->matcher, &target, source, &match));
         ours = match.answer;
     }
     answer_undo_rotation(&ours, &registrar->T_map_target);

@@ -116,8 +116,14 @@ static ransac_job job_around(wang_matcher *wang, device *dev, const plb_pose *gu
                              const plb_registrar_options *options) {
     centroid_sets *sets = DEVICE_ARRAY(dev, &wang->buffers[WANG_SETS], centroid_sets, 1);
     device_upload(dev, sets, &wang->sets, sizeof *sets);
-    return (ransac_job){sets, motion_of(guess), FIRST_NEIGHBOURS, DRAWS, 0, motion_of(guess), (float)options->search_xy + 1,
-                      options->search_yaw < 178 ? (float)cos((options->search_yaw + 2) * DEGREE) : -2};
+    return (ransac_job){sets,
+                        motion_of(guess),
+                        FIRST_NEIGHBOURS,
+                        DRAWS,
+                        0,
+                        motion_of(guess),
+                        (float)options->search_xy + 1,
+                        options->search_yaw < 178 ? (float)cos((options->search_yaw + 2) * DEGREE) : -2};
 }
 
 static plb_status run_layers(wang_matcher *wang, plb_scan *scan, const plb_pose *guess,
@@ -177,7 +183,8 @@ static plb_status refine_on_inliers(wang_matcher *wang, scan_matcher *matcher, m
 
 static hypothesis hypothesis_of(const local_map *map, const rough_pose *found, double z) {
     plane_motion by = found->motion;
-    hypothesis made = hypothesis_upright(map->sensor.x + by.x, map->sensor.y + by.y, z, atan2f(by.sine, by.cosine));
+    hypothesis made =
+        hypothesis_upright(map->sensor.x + by.x, map->sensor.y + by.y, z, atan2f(by.sine, by.cosine));
     made.votes = found->inliers;
     return made;
 }
@@ -194,9 +201,11 @@ plb_status wang_propose(wang_matcher *wang, const local_map *map, plb_scan *sour
     return PLB_OK;
 }
 
-/* The layers stop at the first pose that will do. For the verdict, more draws try every partner in the window. */
-static plb_status draw_rivals(wang_matcher *wang, const local_map *map, plb_scan *source, const plb_pose *guess,
-                              const plb_registrar_options *options, hypothesis poses[MAX_HYPOTHESES]) {
+/* The layers stop at the first pose that will do. For the verdict, more draws try every partner in the
+ * window. */
+static plb_status draw_rivals(wang_matcher *wang, const local_map *map, plb_scan *source,
+                              const plb_pose *guess, const plb_registrar_options *options,
+                              hypothesis poses[MAX_HYPOTHESES]) {
     rough_pose best[MAX_HYPOTHESES] = {0};
     ransac_job job = job_around(wang, source->context->dev, guess, options);
     job.neighbours = MOST_CENTROIDS;

@@ -10,7 +10,7 @@
 #define SMALLEST_SCENE_SCALE 0.35F
 #define CLOSE_RIVAL_SHARE 0.75 /* of the inliers of the best */
 #define RIVAL_NUDGE 0.7        /* metres */
-#define TWIN_STEP 0.8 /* metres, which ICP bridges */
+#define TWIN_STEP 0.8          /* metres, which ICP bridges */
 #define APPROACH_FROM 0.25F    /* metres of uncertainty; from nearer, samples keep their partners */
 #define POLISH_SCALE 0.15F     /* metres; ICP's first scale for a pose that fewer samples have placed */
 #define SAME_SCENE_SCALE 0.75F
@@ -374,8 +374,9 @@ static hypothesis shifted(const hypothesis *pose, vec3d shift) {
 
 static bool is_close_rival(const hypothesis_batch *batch, int best, int other) {
     vec3d way = vec3d_sub(vec3d_load(batch->poses[other].t), vec3d_load(batch->poses[best].t));
-    return batch->poses[other].active && vec3d_length(way) >= PEAK_SPACING && batch->found[other].tallies[TALLY_WEIGHT_INLIERS] >=
-                                             CLOSE_RIVAL_SHARE * batch->found[best].tallies[TALLY_WEIGHT_INLIERS];
+    return batch->poses[other].active && vec3d_length(way) >= PEAK_SPACING &&
+           batch->found[other].tallies[TALLY_WEIGHT_INLIERS] >=
+               CLOSE_RIVAL_SHARE * batch->found[best].tallies[TALLY_WEIGHT_INLIERS];
 }
 
 /* ICP may rest just beside a place, as on the far side of a row of columns. A winner that has would meet no
@@ -399,8 +400,9 @@ static int list_neighbours(const hypothesis_batch *batch, int best, hypothesis s
 }
 
 /* The starts challenge the best so far, a batch at a time, until one ties with it. */
-static plb_status challenge(scan_matcher *matcher, const match_target *target, plb_scan *scan, const hypothesis *starts,
-                            int count, hypothesis_batch *batch, comparison *result) {
+static plb_status challenge(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                            const hypothesis *starts, int count, hypothesis_batch *batch,
+                            comparison *result) {
     for (int next = 0; next < count && !result->tie_count;) {
         batch->poses[0] = batch->poses[result->best];
         for (int h = 1; h < MAX_HYPOTHESES; h++, next++) {
@@ -414,8 +416,10 @@ static plb_status challenge(scan_matcher *matcher, const match_target *target, p
 }
 
 static plb_status conclude_comparison(scan_matcher *matcher, const match_target *target, plb_scan *scan,
-                                      const hypothesis_batch *batch, const comparison *result, scan_match *match) {
-    TRY(conclude(matcher, target, scan, result->best, polish_effort(target, POLISH_SCALE, true), NULL, match));
+                                      const hypothesis_batch *batch, const comparison *result,
+                                      scan_match *match) {
+    TRY(conclude(matcher, target, scan, result->best, polish_effort(target, POLISH_SCALE, true), NULL,
+                 match));
     match->is_ambiguous = result->tie_count > 0;
     match->is_tied = result->is_tied;
     if (match->answer.status == PLB_POSE_OK && match->is_ambiguous) {
@@ -432,7 +436,8 @@ static bool has_close_rival(const hypothesis_batch *batch, int best) {
     return false;
 }
 
-plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb_scan *scan, scan_match *match) {
+plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                          scan_match *match) {
     hypothesis_batch batch = {0};
     comparison result = {0};
     TRY(compare_hypotheses(matcher, target, scan, false, &batch, &result));
@@ -445,7 +450,8 @@ plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb
     return conclude_comparison(matcher, target, scan, &batch, &result, match);
 }
 
-plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, plb_scan *scan, scan_match *match) {
+plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                             scan_match *match) {
     if (match->answer.status != PLB_POSE_OK)
         return PLB_OK;
     const double *c = match->answer.covariance;
@@ -455,7 +461,8 @@ plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, 
     hypothesis starts[TWIN_STARTS];
     for (int n = 0; n < TWIN_STARTS; n++) {
         int steps = n / 2 + 2;
-        starts[n] = shifted(batch.poses, vec3d_scale((vec3d){cos(way), sin(way), 0}, (n % 2 ? -steps : steps) * TWIN_STEP));
+        starts[n] = shifted(
+            batch.poses, vec3d_scale((vec3d){cos(way), sin(way), 0}, (n % 2 ? -steps : steps) * TWIN_STEP));
     }
     TRY(challenge(matcher, target, scan, starts, TWIN_STARTS, &batch, &result));
     return conclude_comparison(matcher, target, scan, &batch, &result, match);

@@ -43,7 +43,7 @@ typedef struct {
     float scene_scale;       /* by which they were thinned */
     plb_pose levelling;      /* the pose by which the samples were levelled */
     size_t candidate_count;  /* of the last vote */
-    bool had_close_rival; /* in the last decision; the scene may then repeat itself */
+    bool had_close_rival;    /* in the last decision; the scene may then repeat itself */
     hypothesis_batch *batch; /* on the device */
     device_buffer sample_items, sample_count, voter_items, voter_count, candidates, batch_buffer, partners;
 } scan_matcher;
@@ -96,9 +96,10 @@ void matcher_vote_heights(scan_matcher *matcher, const match_target *target,
 plb_status matcher_decide(scan_matcher *matcher, const match_target *target, plb_scan *scan,
                           scan_match *match);
 
-/* In a row of like things, a pose's twins lie along the way in which it is least certain. This lets starts along that
- * line compete with an ok match. */
-plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, plb_scan *scan, scan_match *match);
+/* In a row of like things, a pose's twins lie along the way in which it is least certain. This lets starts
+ * along that line compete with an ok match. */
+plb_status matcher_try_twins(scan_matcher *matcher, const match_target *target, plb_scan *scan,
+                             scan_match *match);
 
 /* Queues ICP alone on the batch's first pose. */
 void matcher_align_first(scan_matcher *matcher, const match_target *target, const plb_scan *scan,
