@@ -153,6 +153,7 @@ typedef struct {
     const char *data;  /* recordings, or NULL to simulate */
     const char *poses; /* of a drive that `data` names, or NULL */
     const char *model; /* a blob classifier, or NULL */
+    bool has_rough_poses;
     bool quick;
     bool smallest; /* is quick too */
     int places;    /* cut from each drive */

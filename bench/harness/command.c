@@ -97,6 +97,8 @@ int command_bench(int count, char **words) {
         {"--data", "DIR", "recordings to measure on: SemanticKITTI, KITTI raw, case folders, or a drive",
          .text = &run.data},
         {"--poses", "FILE", "the true poses of the drive that --data names", .text = &run.poses},
+        {"--rough-poses", NULL, "survey each place first, as for KITTI raw, since its poses would blur a map",
+         .flag = &run.has_rough_poses},
         {"--places", "N", "stretches to cut from each drive into a map and scans (default 5, or 1 if quick)",
          .number = &places, .least = 1, .most = 1000, .is_whole = true},
         {"--quick", NULL, "fewer frames, to end within a minute", .flag = &run.quick},

@@ -40,6 +40,7 @@ static bool offer(folder_walk *walk, recording *files, const char *path) {
     while (strlen(start) >= sizeof files->name || (*start & 0xC0) == 0x80)
         start++;
     memcpy(files->name, start, strlen(start) + 1);
+    files->has_rough_poses = files->has_rough_poses || walk->run->has_rough_poses;
     walk->found++;
     return walk->visit(walk->user, files);
 }
@@ -93,6 +94,7 @@ static recording recording_in(const char *folder) {
                                                    last_name_of(folder).text, ".txt"));
     } else if (existing(folder, "velodyne_points", "").text[0]) {
         files.drive = path_in(NULL, folder, "");
+        files.has_rough_poses = !files.poses.text[0];
         files.poses = either(files.poses, existing(folder, "oxts", ""));
     }
     return files;

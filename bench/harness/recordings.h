@@ -6,8 +6,9 @@
 
 /* A path is empty where there is no such file. */
 typedef struct {
-    char name[ROW_NAME_BYTES - 24]; /* leaves room for a place's frames */
+    char name[ROW_NAME_BYTES - 34]; /* leaves room for a place's frames */
     path_name map, drive, fixes, poses, labels;
+    bool has_rough_poses; /* as an INS gives them */
 } recording;
 
 typedef bool (*recording_visitor)(void *user, const recording *files);

@@ -19,6 +19,10 @@ typedef struct {
     size_t scans;
 } sequence_walk;
 
+static size_t at_most(size_t count, int most) {
+    return count < (size_t)most ? count : (size_t)most;
+}
+
 bool open_temporary_map(session *s, plb_status (*write)(void *writer, const char *path), void *writer,
                         plb_map **map) {
     path_name name = path_in(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "plumbline-bench-XXXXXX", "");
@@ -55,6 +59,11 @@ static bool read_frame(bench *run, sequence *from, size_t index) {
     scan_placement place = {false, plb_pose_from_angles((double[6]){0})};
     if (s->poses && !session_place_frame(s, &from->frame, from->cloud, &place))
         return false;
+    if (from->surveyed) {
+        plb_surveyed_scan scan = {.size = sizeof scan};
+        STEP(plb_surveyor_get(from->surveyed, index - from->first_surveyed, &scan));
+        place = (scan_placement){scan.is_placed, scan.pose, place.velocity};
+    }
     from->truth = (plb_fix){sizeof(plb_fix), place.pose, place.is_known, place.is_known};
     from->velocity = place.velocity;
     from->labels = NULL;
@@ -108,13 +117,34 @@ bool sequence_map_without_classes(bench *run, sequence *from, plb_map **map) {
     return make_map(run, from, true, map);
 }
 
+static bool survey_stretch(bench *run, sequence *from, size_t length, plb_surveyor *surveyor) {
+    for (size_t n = 0; n < length; n++) {
+        if (!read_frame(run, from, from->first_surveyed + n))
+            return false;
+        if (!n)
+            STEP(plb_surveyor_begin_drive(
+                surveyor, &(plb_odometer_options){sizeof(plb_odometer_options), &from->truth.pose}));
+        STEP(plb_scan_set(from->scan, plb_cloud_points(from->cloud)));
+        STEP(plb_surveyor_add_scan(surveyor, from->scan, &from->frame, &from->truth, NULL,
+                                   &(plb_pose_answer){sizeof(plb_pose_answer)}));
+    }
+    STEP(plb_surveyor_solve(surveyor, &(plb_survey_summary){sizeof(plb_survey_summary)}));
+    from->surveyed = surveyor;
+    return true;
+}
+
 static bool visit_one(sequence_walk *walk, sequence *made) {
     bench *run = walk->run;
-    bool succeeded =
-        plb_cloud_create(run->s->context, &made->cloud) == PLB_OK &&
-        plb_scan_create(run->s->context, NULL, &made->scan) == PLB_OK &&
-        (!walk->needs_maps || make_map(run, made, made->plan && made->plan->lacks_classes, &made->map)) &&
-        walk->visit(run, made, walk->user);
+    plb_surveyor *surveyor = NULL;
+    bool succeeded = plb_cloud_create(run->s->context, &made->cloud) == PLB_OK &&
+                     plb_scan_create(run->s->context, NULL, &made->scan) == PLB_OK;
+    if (succeeded && made->mapped.count && made->files->has_rough_poses)
+        succeeded = plb_surveyor_create(run->s->context, NULL, &surveyor) == PLB_OK &&
+                    survey_stretch(run, made, at_most(run->s->end, PLACE_FRAMES), surveyor);
+    if (succeeded && walk->needs_maps)
+        succeeded = make_map(run, made, made->plan && made->plan->lacks_classes, &made->map);
+    succeeded = succeeded && walk->visit(run, made, walk->user);
+    plb_surveyor_destroy(surveyor);
     walk->visited++;
     walk->scans += made->length;
     plb_city_destroy(made->city);
@@ -136,7 +166,8 @@ static bool visit_city(sequence_walk *walk, const simulation *plan) {
     return sequence_set_day(walk->run, &made, 0) && visit_one(walk, &made);
 }
 
-void cut_place(size_t first, size_t length, frame_list *mapped, frame_list *scans) {
+/* Of the stretch of a drive from `first` on, the frames that make the map and those that are looked for. */
+static void cut_place(size_t first, size_t length, frame_list *mapped, frame_list *scans) {
     mapped->count = scans->count = 0;
     for (size_t n = 0; n < length; n++) {
         size_t digit = n % 10;
@@ -148,10 +179,6 @@ void cut_place(size_t first, size_t length, frame_list *mapped, frame_list *scan
     }
 }
 
-static size_t at_most(size_t count, int most) {
-    return count < (size_t)most ? count : (size_t)most;
-}
-
 /* The places are spread evenly over the drive's stretches. */
 static bool visit_places(sequence_walk *walk, const sequence *whole) {
     size_t stretches = whole->length < PLACE_FRAMES ? 1 : whole->length / PLACE_FRAMES;
@@ -161,10 +188,11 @@ static bool visit_places(sequence_walk *walk, const sequence *whole) {
         size_t length = at_most(whole->length, PLACE_FRAMES);
         sequence place = *whole;
         place.next_frame = n ? SIZE_MAX : 0;
+        place.first_surveyed = first;
         cut_place(first, length, &place.mapped, &place.scans);
         place.length = at_most(place.scans.count, by_size(walk->run, 2, 4, PLACE_FRAMES));
-        snprintf(place.name, sizeof place.name, "%s, %u-%u", whole->files->name, (unsigned)first,
-                 (unsigned)(first + length - 1));
+        snprintf(place.name, sizeof place.name, "%s, %u-%u%s", whole->files->name, (unsigned)first,
+                 (unsigned)(first + length - 1), whole->files->has_rough_poses ? ", surveyed" : "");
         if (!place.length)
             session_warn(walk->run->s, "%s: has too few scans for a map and a drive",
                          whole->files->drive.text);

@@ -48,6 +48,8 @@ typedef struct {
     const recording *files;   /* the session holds its drive and its true poses */
     int recording_number;     /* the same for all places of one drive */
     frame_list scans, mapped; /* of a place that is cut from a drive */
+    plb_surveyor *surveyed; /* where the given poses are rough, the reference from that frame on; else NULL */
+    size_t first_surveyed;
     bool map_has_classes;
     size_t next_frame;
     plb_pose_file *fixes;
@@ -61,9 +63,6 @@ bool for_each_sequence(bench *run, const simulation *plan, sequence_visitor visi
 
 /* The same for whole drives, with no map. */
 bool for_each_drive(bench *run, const simulation *plan, sequence_visitor visit, void *user);
-
-/* Of the stretch of a drive from `first` on, the frames that make the map and those that are looked for. */
-void cut_place(size_t first, size_t length, frame_list *mapped, frame_list *scans);
 
 /* Another map of a recorded place, made as if it had no classes. */
 bool sequence_map_without_classes(bench *run, sequence *from, plb_map **map);

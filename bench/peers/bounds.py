@@ -2,9 +2,9 @@
 
 python bench/peers/bounds.py [CASE_FOLDER...]
 
-It runs the largest case on one thread with AVX2, which is what valgrind can count.
-The arithmetic bound is the stage's instructions at four a cycle. The memory bound is its misses of a 1 MB
-cache, at the speed of a plain read of 16 MB. All are means over the frames, searches included.
+It runs the largest case on one thread with AVX2, which is what valgrind can count. The arithmetic bound is
+the stage's instructions at four a cycle. The memory bound is its misses of a 1 MB cache, at the speed of a
+plain read of 16 MB. All are means over the frames, searches included.
 """
 
 import json
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from case import Case, cases, source
-from common import describe, COMMAND, Array, print_table, run_command, time_in_turns
+from common import COMMAND, Array, describe, print_table, run_command, time_in_turns
 
 STAGES = {
     "import": "import",

@@ -65,6 +65,13 @@ def cases(most_scans: int = 10, only_largest: bool = False) -> Iterator[Case]:
             yield Case(folder, most_scans)
 
 
+def scans_of_cases() -> Iterator[tuple[Case, Path, Array, Array]]:
+    """With each scan's file, points and true pose."""
+    for case in cases():
+        for path, scan, pose in zip(case.files, case.scans, case.poses, strict=True):
+            yield case, path, scan, pose
+
+
 class Drive:
     """All scans, in memory."""
 

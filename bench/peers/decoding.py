@@ -2,7 +2,8 @@
 
 python bench/peers/decoding.py [FOLDER_OF_OUSTER_CAPTURES]
 
-It needs tests/peers/requirements.txt. Given a folder, it also checks those captures' points against Ouster's SDK.
+It needs tests/peers/requirements.txt. Given a folder, it also checks those captures' points against Ouster's
+SDK.
 """
 
 import json
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import velodyne_decoder
-from common import describe, COMMAND, installed, print_table, run_command, time_in_turns
+from common import COMMAND, describe, installed, print_table, run_command, time_in_turns
 from scipy.spatial import cKDTree
 
 

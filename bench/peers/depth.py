@@ -2,10 +2,10 @@
 
 python bench/peers/depth.py
 
-All have the same weights, inputs and threads, in single precision. The peers run the network alone, while our frames
-also project the points, make the inputs and pick the depth. ONNX Runtime's setting is how far it rewrites the graph,
-and whether it runs branches side by side. Streaming takes one recurrent step a frame where the others take five, so
-it is not compared with them.
+All have the same weights, inputs and threads, in single precision. The peers run the network alone, while our
+frames also project the points, make the inputs and pick the depth. ONNX Runtime's setting is how far it
+rewrites the graph, and whether it runs branches side by side. Streaming takes one recurrent step a frame
+where the others take five, so it is not compared with them.
 """
 
 import ctypes
@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import torch
+from common import BUILD, COMMAND, SEED, THREADS, Array, describe, print_table, run_command, time_in_turns
 from sweep import OURS, Run, report
-from common import SEED, THREADS, describe, BUILD, COMMAND, Array, print_table, run_command, time_in_turns
 
 sys.path.insert(0, str(BUILD.parent / "scripts/depthnet"))
 from clips import IN_VIEW, POINTER, SIDE, DensifierOptions, Drive, Frame, OnFrame, Simulator, floats_at, sized
@@ -92,7 +92,9 @@ def onnx_jobs(peer: LastStep, features: torch.Tensor) -> dict[tuple[str, str], C
             options = onnxruntime.SessionOptions()
             options.intra_op_num_threads = options.inter_op_num_threads = THREADS
             options.graph_optimization_level, options.execution_mode = level, mode
-            options.add_session_config_entry("session.force_spinning_stop", "1")  # or it slows the next in turn
+            options.add_session_config_entry(
+                "session.force_spinning_stop", "1"
+            )  # or it slows the next in turn
             jobs["ONNX Runtime", name] = partial(run, onnxruntime.InferenceSession(path, options))
     return jobs
 

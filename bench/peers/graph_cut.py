@@ -10,8 +10,8 @@ import time
 from functools import partial
 
 import numpy as np
-from case import cases, source
-from common import describe, Array, installed, print_table, time_in_turns
+from case import scans_of_cases, source
+from common import Array, describe, installed, print_table, time_in_turns
 
 STEPS = [(0, 1), (1, -1), (1, 0), (1, 1)]  # rows and columns to each weight's neighbour
 maxflow = installed("maxflow")
@@ -34,9 +34,7 @@ def boykov_kolmogorov(costs: Array, weights: Array, wraps: bool) -> tuple[int, f
 def main() -> None:
     describe(__doc__, source())
     times = []
-    for case, path, scan, pose in (
-        (case, *each) for case in cases() for each in zip(case.files, case.scans, case.poses, strict=True)
-    ):
+    for case, path, scan, pose in scans_of_cases():
         if (where := case.engine.refine(scan, pose)).status != "ok":
             continue
         costs, weights, wraps = case.engine.change_energy(where)

@@ -2,14 +2,15 @@
 
 python bench/peers/ground.py [CASE_FOLDER...]
 
-The peer has its default settings, which are made for KITTI. Points count from 3 to 50 m, in the scans that have labels.
+The peer has its default settings, which are made for KITTI. Points count from 3 to 50 m, in the scans that
+have labels.
 """
 
 from functools import partial
 
 import numpy as np
-from case import cases, source
-from common import describe, Array, installed, print_table, time_in_turns
+from case import scans_of_cases, source
+from common import Array, describe, installed, print_table, time_in_turns
 
 GROUND_CLASSES = [40, 44, 48, 49, 60, 72]
 pypatchworkpp = installed("pypatchworkpp")
@@ -22,9 +23,7 @@ def f1(said: Array, truly: Array) -> float:
 def main() -> None:
     peer = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters())
     rows = []
-    for case, path, scan in (
-        (case, *each) for case in cases() for each in zip(case.files, case.scans, strict=True)
-    ):
+    for case, path, scan, _ in scans_of_cases():
         labels = case.folder / f"truth/labels/{path.stem}.label"
         if not labels.exists():
             continue

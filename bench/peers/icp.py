@@ -2,9 +2,9 @@
 
 python bench/peers/icp.py [CASE_FOLDER...]
 
-Both sides start from the same guesses, 0.3 m and a degree off, with the raw scan in memory and the map prepared.
-Ours includes ground removal and the verdict. The peer's setting is the size of the scan's voxels. Errors are
-means, against the reference poses, over up to ten scans of each case.
+Both sides start from the same guesses, 0.3 m and a degree off, with the raw scan in memory and the map
+prepared. Ours includes ground removal and the verdict. The peer's setting is the size of the scan's voxels.
+Errors are means, against the reference poses, over up to ten scans of each case.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,9 @@ small_gicp = installed("small_gicp")
 
 
 def methods_for(case: Case) -> dict[tuple[str, str], Method]:
-    target, tree = small_gicp.preprocess_points(read_points(case.folder / "map.pcd"), 0.25, num_threads=THREADS)
+    target, tree = small_gicp.preprocess_points(
+        read_points(case.folder / "map.pcd"), 0.25, num_threads=THREADS
+    )
     gaussians = small_gicp.GaussianVoxelMap(1.0)
     gaussians.insert(target)
 
@@ -37,9 +39,13 @@ def methods_for(case: Case) -> dict[tuple[str, str], Method]:
             found = small_gicp.align(target, thin, tree, guess, registration_type=kind, num_threads=THREADS)
         return np.array(found.T_target_source)
 
-    methods: dict[tuple[str, str], Method] = {(OURS, ""): lambda scan, guess: case.engine.refine(scan, guess).pose}
+    methods: dict[tuple[str, str], Method] = {
+        (OURS, ""): lambda scan, guess: case.engine.refine(scan, guess).pose
+    }
     return methods | {
-        (f"small_gicp {kind}", f"{voxel} m"): partial(refine, kind, voxel) for kind in KINDS for voxel in VOXELS
+        (f"small_gicp {kind}", f"{voxel} m"): partial(refine, kind, voxel)
+        for kind in KINDS
+        for voxel in VOXELS
     }
 
 

@@ -2,10 +2,10 @@
 
 python bench/peers/inertial.py [CASE_FOLDER...]
 
-A case has drive/, imu.csv and truth/poses.txt, and its scans are in memory. RKO-LIO's setting is its voxel size. At
-each it runs with and without its second downsampling and its gravity term, and the most exact run counts. It starts
-best at rest, so it also gets the true attitude. Its poses are those of each sweep's end, and are interpolated to the
-middle. The error is the RMSE of positions after the best rigid alignment.
+A case has drive/, imu.csv and truth/poses.txt, and its scans are in memory. RKO-LIO's setting is its voxel
+size. At each it runs with and without its second downsampling and its gravity term, and the most exact run
+counts. It starts best at rest, so it also gets the true attitude. Its poses are those of each sweep's end,
+and are interpolated to the middle. The error is the RMSE of positions after the best rigid alignment.
 """
 
 import itertools
@@ -89,11 +89,11 @@ def run_peer(drive: InertialDrive, voxel: float, twice: bool, uses_gravity: bool
 
 def runs_of(folder: Path) -> list[Run]:
     drive, both = InertialDrive(folder), (True, False)
-    results = {(OURS, ""): run_ours(drive)} | {
+    results: dict[tuple[str, str], tuple[float, float]] = {(OURS, ""): run_ours(drive)} | {
         ("RKO-LIO", f"{voxel} m"): min(run_peer(drive, voxel, *how) for how in itertools.product(both, both))
         for voxel in VOXELS
     }
-    return [Run(*name, 100 * error, 1000 * seconds) for name, (error, seconds) in results.items()]
+    return [Run(name[0], name[1], 100 * error, 1000 * seconds) for name, (error, seconds) in results.items()]
 
 
 def main() -> None:

@@ -2,8 +2,9 @@
 
 scripts/isolated 3600 python bench/peers/live.py [CASE_FOLDER]
 
-It needs tests/ros/requirements.txt. The node gets 100 scans four times over, at 10 Hz, from an rclpy client on the
-same cores. Then a handheld sensor's 100 frames are sent forth and back over UDP, for an hour's worth of frames.
+It needs tests/ros/requirements.txt. The node gets 100 scans four times over, at 10 Hz, from an rclpy client
+on the same cores. Then a handheld sensor's 100 frames are sent forth and back over UDP, for an hour's worth
+of frames.
 """
 
 import json
@@ -17,7 +18,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import SEED, describe, COMMAND, Array, print_table, read_poses, run_command
+from common import COMMAND, SEED, Array, describe, print_table, read_poses, run_command
 from ros_client import cloud_message, node_client
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2

@@ -2,10 +2,10 @@
 
 python bench/peers/mapping.py [CASE_FOLDER...]
 
-Occupancy is the time to insert the largest case's first four scans with rays of 50 m, as each side reports it, on
-one thread, which is all that OctoMap has. Its settings are the voxel size, and whether it first reduces a scan to
-one ray for each voxel. The error is the share of known voxels whose state differs from its full insertion's.
-Depth correction, with its normals, is timed against small_gicp's preprocessing at 0.25 m.
+Occupancy is the time to insert the largest case's first four scans with rays of 50 m, as each side reports
+it, on one thread, which is all that OctoMap has. Its settings are the voxel size, and whether it first
+reduces a scan to one ray for each voxel. The error is the share of known voxels whose state differs from its
+full insertion's. Depth correction, with its normals, is timed against small_gicp's preprocessing at 0.25 m.
 """
 
 import ctypes
@@ -42,10 +42,15 @@ def occupancy(case: Case, work: Path) -> None:
     for voxel in VOXELS:
         ours = json.loads(run_command(*words, "--resolution", voxel, "--threads", 1, "--no-report", "--json"))
         full, reduced = (
-            1000 * octomap_files.build_tree(graph, REACH, work / name, voxel, name == "reduced.bt") / len(scans)
+            1000
+            * octomap_files.build_tree(graph, REACH, work / name, voxel, name == "reduced.bt")
+            / len(scans)
             for name in ("full.bt", "reduced.bt")
         )
-        errors = [100 - 100 * octomap_files.compare(work / name, work / "full.bt")[1] for name in ("map.bt", "reduced.bt")]
+        errors = [
+            100 - 100 * octomap_files.compare(work / name, work / "full.bt")[1]
+            for name in ("map.bt", "reduced.bt")
+        ]
         panels[f"voxels of {voxel} m"] = [
             Run(OURS, "", errors[0], ours["map_ms_per_frame"]),
             Run("OctoMap", "reduced", errors[1], reduced),
@@ -89,9 +94,7 @@ def correction(case: Case, work: Path) -> None:
     for path in case.files if small_gicp else []:
         engine.context.call("cloud_read", cloud.handle, bytes(path))
         correct = partial(engine.context.call, "corrector_apply_to_cloud", corrector.handle, cloud.handle)
-        preprocess = partial(
-            small_gicp.preprocess_points, read_points(path), 0.25, num_threads=THREADS
-        )
+        preprocess = partial(small_gicp.preprocess_points, read_points(path), 0.25, num_threads=THREADS)
         times.append(time_in_turns([correct, preprocess], 3))
     if times:
         ours, theirs = 1000 * np.median(times, axis=0)

@@ -3,8 +3,9 @@
 python bench/peers/movers.py
 
 Both sides get the true poses and every other scan of a drive in heavy traffic. DUFOMap's setting is its voxel
-size, with its authors' other settings. A return counts as kept if the map has a point within 10 cm of it. The error
-is the share of still returns that are lost plus that of moving ones that are kept. Our time is the whole command's.
+size, with its authors' other settings. A return counts as kept if the map has a point within 10 cm of it. The
+error is the share of still returns that are lost plus that of moving ones that are kept. Our time is the
+whole command's.
 """
 
 import tempfile
@@ -47,7 +48,8 @@ def run_peer(clouds: list[Array], poses: list[Array], voxel: float) -> tuple[Arr
         peer.run(cloud, pose, cloud_transform=False)
     peer.oncePropagateCluster(if_propagate=True)
     kept = [
-        cloud[peer.segment(cloud, pose, cloud_transform=False) == 0] for cloud, pose in zip(clouds, poses, strict=True)
+        cloud[peer.segment(cloud, pose, cloud_transform=False) == 0]
+        for cloud, pose in zip(clouds, poses, strict=True)
     ]
     seconds = time.perf_counter() - start
     return np.concatenate(kept), seconds
@@ -62,7 +64,9 @@ def main(work: Path) -> None:
         ranges = np.linalg.norm(points, axis=1)
         used = (ranges > LEAST_RANGE) & (ranges < MOST_RANGE)
         clouds.append(points[used] @ pose[:3, :3].T + pose[:3, 3])
-        moving.append(np.fromfile(work / f"truth/labels/{path.stem}.label", "<u4")[used] & 0xFFFF >= FIRST_MOVING_CLASS)
+        moving.append(
+            np.fromfile(work / f"truth/labels/{path.stem}.label", "<u4")[used] & 0xFFFF >= FIRST_MOVING_CLASS
+        )
     points, is_moving = np.concatenate(clouds), np.concatenate(moving)
     still, movers = points[~is_moving], points[is_moving][::10]
     movers = movers[tree_of(still).query(movers, distance_upper_bound=CLEARANCE)[0] > CLEARANCE]

@@ -2,9 +2,10 @@
 
 python bench/peers/odometry.py [CASE_FOLDER...]
 
-Both sides have the scans in memory and the same least range. KISS-ICP has no search, so it is given the true first
-step, and its setting is its voxel size. Drift is KITTI's measure, as KISS-ICP's own tool computes it, or that at
-the end of a drive under 100 m. Drives have ten scans or more, and the simulated one is in heavy traffic.
+Both sides have the scans in memory and the same least range. KISS-ICP has no search, so it is given the true
+first step, and its setting is its voxel size. Drift is KITTI's measure, as KISS-ICP's own tool computes it,
+or that at the end of a drive under 100 m. Drives have ten scans or more, and the simulated one is in heavy
+traffic.
 """
 
 import ctypes
@@ -69,7 +70,9 @@ def check_harness(drive: Drive, ours: Run) -> list[object]:
     table = json.loads(run_command("bench", "odometry", "--data", drive.folder, "--json"))
     said = table["rows"]["recording 1"]["drift_percent"]
     if abs(said - ours.error) > SAME_DRIFT * ours.error:
-        raise SystemExit(f"{drive.name}: the harness gives a drift of {said}, and KISS-ICP's tool {ours.error}")
+        raise SystemExit(
+            f"{drive.name}: the harness gives a drift of {said}, and KISS-ICP's tool {ours.error}"
+        )
     return [drive.name, f"{said:.5f}", f"{ours.error:.5f}"]
 
 

@@ -2,9 +2,9 @@
 
 python bench/peers/pairs.py [CASE_FOLDER...]
 
-The pairs are at least half a second apart, and spread over each drive of ten scans or more. The peer's setting is
-its voxel size, and its pose is refined by small_gicp, which is not timed. A pair fails unless it is within 0.2 m
-and a degree, and for us also unless it is ok.
+The pairs are at least half a second apart, and spread over each drive of ten scans or more. The peer's
+setting is its voxel size, and its pose is refined by small_gicp, which is not timed. A pair fails unless it
+is within 0.2 m and a degree, and for us also unless it is ok.
 """
 
 import time
@@ -44,7 +44,9 @@ def runs_of(drive: Drive) -> list[Run]:
         ours.scan.set(target)
         ours.context.call("registrar_set_target", registrar.handle, ours.scan.handle, None)
         ours.scan.set(scan)
-        return verified(ask_for_pose(registrar, "registrar_align", ours.scan, None)), time.perf_counter() - start
+        return verified(
+            ask_for_pose(registrar, "registrar_align", ours.scan, None)
+        ), time.perf_counter() - start
 
     methods: dict[tuple[str, str], Callable[[Array, Array], Result]] = {(OURS, ""): run_ours}
     methods |= {("KISS-Matcher", f"{voxel} m"): partial(run_peer, voxel) for voxel in VOXELS}

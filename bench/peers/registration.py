@@ -2,10 +2,11 @@
 
 python bench/peers/registration.py [CASE_FOLDER...]
 
-Guesses are up to 12 m and 60 degrees off, for two scans of each case. Each peer gets the guess, the map within its
-reach, and the scan within our 60 m. Cutting those out, small_gicp's tree and Open3D's features of the map are not
-timed; KISS-Matcher has no way to prepare a map. The global methods end with small_gicp. Their setting is the voxel
-size, and small_gicp's is how far it looks for partners. A trial fails unless it is within 0.2 m and a degree.
+Guesses are up to 12 m and 60 degrees off, for two scans of each case. Each peer gets the guess, the map
+within its reach, and the scan within our 60 m. Cutting those out, small_gicp's tree and Open3D's features of
+the map are not timed; KISS-Matcher has no way to prepare a map. The global methods end with small_gicp. Their
+setting is the voxel size, and small_gicp's is how far it looks for partners. A trial fails unless it is
+within 0.2 m and a degree.
 """
 
 import time
@@ -30,7 +31,9 @@ def gicp(prepared: tuple[object, object], distance: float) -> Attempt:
         thin, _ = small_gicp.preprocess_points(scan, 0.5, num_threads=THREADS)
         for reach in sorted({distance, 1.0}, reverse=True):
             settings = {"max_correspondence_distance": reach, "max_iterations": 50, "num_threads": THREADS}
-            guess = np.array(small_gicp.align(prepared[0], thin, prepared[1], guess, **settings).T_target_source)
+            guess = np.array(
+                small_gicp.align(prepared[0], thin, prepared[1], guess, **settings).T_target_source
+            )
         return guess
 
     return attempt
@@ -96,10 +99,13 @@ def main() -> None:
             for name, attempt in attempts.items():
                 start = time.perf_counter()
                 pose = attempt(near_scan, guess)
-                results.setdefault(name, []).append((not is_correct(pose, truth), time.perf_counter() - start))
+                results.setdefault(name, []).append(
+                    (not is_correct(pose, truth), time.perf_counter() - start)
+                )
     describe(__doc__, source())
     runs = [
-        Run(*name, 100 * np.mean(rows, axis=0)[0], 1000 * np.median(rows, axis=0)[1]) for name, rows in results.items()
+        Run(*name, 100 * np.mean(rows, axis=0)[0], 1000 * np.median(rows, axis=0)[1])
+        for name, rows in results.items()
     ]
     report({f"{len(results[OURS, ''])} scans": runs}, "failed, %")
 

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import SEED, describe, COMMAND, Array, print_table, run_command
+from common import COMMAND, SEED, Array, describe, print_table, run_command
 
 from plumbline import read_cloud
 

@@ -2,9 +2,10 @@
 
 python bench/peers/speed.py [CASE_FOLDER...]
 
-small_gicp has its map prepared, the scans in memory, and guesses 0.3 m and a degree off. It runs GICP on voxels of
-0.5 m; peers-icp has its other settings. Our fixes and guesses are up to 5 m and 60 degrees off, and a drive's second
-frame is a search. A run of one scan is subtracted, for the start of the process. Drives have ten scans or more.
+small_gicp has its map prepared, the scans in memory, and guesses 0.3 m and a degree off. It runs GICP on
+voxels of 0.5 m; peers-icp has its other settings. Our fixes and guesses are up to 5 m and 60 degrees off, and
+a drive's second frame is a search. A run of one scan is subtracted, for the start of the process. Drives have
+ten scans or more.
 """
 
 import shutil
@@ -48,7 +49,9 @@ def first_scans(case: Path, count: int, guesses: list[Array], drive: Path) -> tu
 def compare(case: Path, work: Path) -> None:
     run_command("map", "build", case / "map.pcd", "-o", prior := work / "city.plmap")
     truth, random = read_poses(case / "truth/poses.txt")[:MOST_SCANS], np.random.default_rng(0)
-    guesses = [disturbed(pose, random.uniform(-1, 1, 3) * [5, 5, 1], random.uniform(-60, 60)) for pose in truth]
+    guesses = [
+        disturbed(pose, random.uniform(-1, 1, 3) * [5, 5, 1], random.uniform(-60, 60)) for pose in truth
+    ]
     drives = [first_scans(case, count, guesses, work / f"first-{count}") for count in (len(truth), 1)]
     scans = [read_points(path) for path in sorted((drives[0][0] / "velodyne").iterdir())]
 

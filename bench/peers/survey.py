@@ -2,9 +2,9 @@
 
 python bench/peers/survey.py [CASE_FOLDER...]
 
-Our time is the whole command's, which reads the files twice and writes a map. KISS-SLAM has the scans in memory,
-gives only poses, and gets the true first step; its setting is its voxel size. The error is the mean after the best
-rigid alignment. Drives have ten scans or more, and the simulated one closes no loop.
+Our time is the whole command's, which reads the files twice and writes a map. KISS-SLAM has the scans in
+memory, gives only poses, and gets the true first step; its setting is its voxel size. The error is the mean
+after the best rigid alignment. Drives have ten scans or more, and the simulated one closes no loop.
 """
 
 import tempfile
@@ -24,7 +24,9 @@ kiss_slam, kiss_config = installed("kiss_slam.slam"), installed("kiss_slam.confi
 def aligned_error(positions: Array, truth: Array) -> float:
     """In centimetres."""
     found, true = (side - side.mean(0) for side in (positions, truth[:, :3, 3]))
-    return 100 * float(np.linalg.norm(Rotation.align_vectors(true, found)[0].apply(found) - true, axis=1).mean())
+    return 100 * float(
+        np.linalg.norm(Rotation.align_vectors(true, found)[0].apply(found) - true, axis=1).mean()
+    )
 
 
 def run_peer(drive: Drive, voxel: float) -> Run:
@@ -54,10 +56,17 @@ def run_ours(drive: Drive) -> Run:
         words = ["-o", Path(scratch, "map.plmap"), "--save-poses", poses, "--threads", THREADS, "--no-report"]
         run_command("map", "survey", drive.folder / "drive", *words)
         seconds = time.perf_counter() - start
-        return Run(OURS, "", aligned_error(np.loadtxt(poses)[:, 3::4], drive.truth), 1000 * seconds / len(drive.truth))
+        return Run(
+            OURS,
+            "",
+            aligned_error(np.loadtxt(poses)[:, 3::4], drive.truth),
+            1000 * seconds / len(drive.truth),
+        )
 
 
 if __name__ == "__main__" and kiss_slam:
-    panels = {drive.name: [run_ours(drive), *(run_peer(drive, voxel) for voxel in VOXELS)] for drive in drives(200)}
+    panels = {
+        drive.name: [run_ours(drive), *(run_peer(drive, voxel) for voxel in VOXELS)] for drive in drives(200)
+    }
     describe(__doc__, source())
     report(panels, "error, cm")

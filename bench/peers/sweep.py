@@ -39,7 +39,9 @@ def plot(panels: dict[str, list[Run]], error_name: str, path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(5.5 * len(panels), 4.2), layout="constrained")
-    for axes, (title, runs) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+    for axes, (title, runs) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
         for method in dict.fromkeys(run.method for run in runs):
             own = [run for run in runs if run.method == method and math.isfinite(run.error + run.ms)]
             style = "k*" if method == OURS else "o-"
@@ -70,7 +72,11 @@ def report(panels: dict[str, list[Run]], error_name: str) -> None:
     ]
     print_table(["", *columns], rows)
     lost = [line for title, runs in panels.items() for line in losses(title, runs)]
-    print(markup("Where we lose: " + " ".join(lost)) if lost else "No setting of a peer is more exact, or faster.")
+    print(
+        markup("Where we lose: " + " ".join(lost))
+        if lost
+        else "No setting of a peer is more exact, or faster."
+    )
     print(flush=True)
     if path := os.environ.get("PLUMBLINE_PLOT"):
         plot(panels, error_name, path)

@@ -25,9 +25,8 @@ DESIGNS = {
     "surfaces": replace(NARROW, inputs=8, head="choice"),
 }
 LOSS_WEIGHTS = [(0.85, 1.0, 0.9), (0.85, 1.0, 1.0), (0.6, 2.5, 2.5), (0.7, 1.0, 1.2)]
-SETTINGS: dict[str, dict[str, object]] = {
-    f"loss-{n}": {"weights": weights} for n, weights in enumerate(LOSS_WEIGHTS, 1)
-} | {"loss-again": {"seed": 1}}
+SETTINGS: dict[str, dict[str, object]] = {"loss-again": {"seed": 1}}
+SETTINGS |= {f"loss-{n}": {"weights": weights} for n, weights in enumerate(LOSS_WEIGHTS, 1)}
 DESIGNS |= dict.fromkeys(SETTINGS, DESIGNS["late-inner"])
 
 

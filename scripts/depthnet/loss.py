@@ -51,7 +51,13 @@ def choice_loss(options: Tensor, scores: Tensor, truth: Tensor, is_open: Tensor,
 
 
 def total_loss(
-    head: str, outputs: Tensor, candidates: Tensor, measured: Tensor, truth: Tensor, weights: Weights, polishes: bool
+    head: str,
+    outputs: Tensor,
+    candidates: Tensor,
+    measured: Tensor,
+    truth: Tensor,
+    weights: Weights,
+    polishes: bool,
 ) -> Tensor:
     """Truth below zero marks pixels outside the field of view."""
     is_open = (truth >= 0) if head == "sigmoid" else (truth >= 0) & (measured <= 0)

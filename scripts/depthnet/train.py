@@ -77,12 +77,16 @@ def batch_state(crops: list[Crop]) -> State:
     ]
 
 
-def learn(network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop], weights: Weights, polishes: bool) -> float:
+def learn(
+    network: Network, optimizer: torch.optim.Optimizer, crops: list[Crop], weights: Weights, polishes: bool
+) -> float:
     batch = torch.stack([crop.windows[:UNROLL] for crop in crops], 1)
     features, *rest = (part.contiguous().permute(0, 1, 4, 2, 3) for part in batch.split(PARTS, 4))
     outputs, state = network(features, batch_state(crops), every_step=True)
     candidates, measured, truth = (part.flatten(0, 1).contiguous() for part in rest)
-    loss = total_loss(network.design.head, outputs.contiguous(), candidates, measured, truth, weights, polishes)
+    loss = total_loss(
+        network.design.head, outputs.contiguous(), candidates, measured, truth, weights, polishes
+    )
     optimizer.zero_grad()
     loss.backward()
     torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -158,7 +162,9 @@ def training_parser(description: str | None, steps: int, polish: int, crop: int)
     parser.add_argument("--batch", type=int, default=4)
     parser.add_argument("--crop", type=int, default=crop, choices=range(16, SIDE + 1, 8), metavar="PIXELS")
     parser.add_argument("--rate", type=float, default=3e-3)
-    parser.add_argument("--weights", type=float, nargs=3, default=THESIS_WEIGHTS, help="of SSIM, L1 and edges")
+    parser.add_argument(
+        "--weights", type=float, nargs=3, default=THESIS_WEIGHTS, help="of SSIM, L1 and edges"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the first weights")
     parser.add_argument("--threads", type=int, default=torch.get_num_threads())
     parser.add_argument("--check-every", type=int, default=1000, help="steps between validations")

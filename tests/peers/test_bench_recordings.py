@@ -55,9 +55,9 @@ def measure(*words):
     return json.loads(run("bench", "recorded", "--smallest", "--json", "--data", *words).stdout)["rows"]
 
 
-def assert_found(rows, name):
-    assert rows[f"Localization: {name}, 0-9"]["correct"] == 2
-    assert rows[f"Tracking: {name}, 0-9"]["mean_error_m"] < 0.05
+def assert_found(rows, name, frames="0-9"):
+    assert rows[f"Localization: {name}, {frames}"]["correct"] == 2
+    assert rows[f"Tracking: {name}, {frames}"]["mean_error_m"] < 0.05
     assert rows[f"Odometry: {name}"]["end_drift_percent"] < 3
     assert rows[f"Mapping: {name}"]["error_m"] < 0.05
 
@@ -80,11 +80,24 @@ def test_semantic_kitti_and_the_odometry_set(street, tmp_path):
 
 def test_kitti_raw(street, tmp_path):
     write_raw(street, tmp_path / "2011_09_26/2011_09_26_drive_0005_sync")
-    assert_found(measure(tmp_path), "2011_09_26/2011_09_26_drive_0005_sync")
+    assert_found(measure(tmp_path), "2011_09_26/2011_09_26_drive_0005_sync", "0-9, surveyed")
 
 
 def test_a_capture_with_its_poses(tmp_path):
-    run("simulate", "-o", tmp_path, "--seed", 3, "--frames", FRAMES, "--density", 1, "--sensor", "vlp-16", "--distort")
+    run(
+        "simulate",
+        "-o",
+        tmp_path,
+        "--seed",
+        3,
+        "--frames",
+        FRAMES,
+        "--density",
+        1,
+        "--sensor",
+        "vlp-16",
+        "--distort",
+    )
     capture = tmp_path / "drive.pcap"
     assert "needs its true poses" in run("bench", "recorded", "--data", capture, status=1).stderr
     assert_found(measure(capture, "--poses", tmp_path / "truth/poses.txt"), "drive.pcap")
