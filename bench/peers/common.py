@@ -1,5 +1,6 @@
 """What the peer comparisons share."""
 
+import functools
 import importlib
 import os
 import re
@@ -26,8 +27,17 @@ sys.path.insert(0, str(BUILD.parent / "python"))
 os.environ.setdefault("PLUMBLINE_LIBRARY", str(BUILD / "libplumbline.so"))
 
 
+@functools.cache
+def divert_native_output() -> None:
+    """The peers' own libraries print their progress, which must not end up between our tables."""
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+
+
 def installed(name: str) -> Any:  # noqa: ANN401
     """A peer's module, or None."""
+    divert_native_output()
     try:
         return importlib.import_module(name)
     except ImportError as cause:
