@@ -75,8 +75,8 @@ static bool measure(bench *run) {
     all->settings = run->quick ? 1 : POSE_SOURCES;
     depth_drives drives = {must_allocate(NULL, (size_t)POSE_SOURCES * RUNNER_KINDS, sizeof(depth_runner)),
                            0,
-                           by_size(run, 1, 8, 24),
-                           WINDOWS_USED,
+                           by_size(run, 1, 8, 16),
+                           WINDOWS_USED + !run->quick, /* only from then on does streaming differ */
                            visit,
                            all};
     bool succeeded = true;
