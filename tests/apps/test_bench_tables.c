@@ -74,7 +74,16 @@ static void check_table(const cJSON *table) {
     ck_assert_msg(checked, "nothing is predicted of %s", json_text(table, "table"));
 }
 
-LONG_TEST(every_table_shows_what_is_predicted_of_it) {
+/* The depth tables alone would take the sanitizers many minutes. */
+static const char *lacks_a_plain_build(void) {
+#ifdef __SANITIZE_ADDRESS__
+    return "an unsanitized build";
+#else
+    return lacks_speed();
+#endif
+}
+
+DEFINE_TEST(every_table_shows_what_is_predicted_of_it, lacks_a_plain_build) {
     const char *list = PLUMBLINE("bench", "--list", "--json").out;
     const char *words[64] = {"bench", "--smallest", "--json", "--seed", "1000"};
     int count = count_lines(list);
