@@ -2,7 +2,7 @@
 
 #include "kernels/runtime/cpu_device.h"
 
-#define SAME_METRES 0.3 /* between a raw pose and the verified one */
+#define SAME_METRES 0.2 /* between a raw pose and the verified one; an ok pose promises about as much */
 #define SAME_DEGREES 0.9
 #define PEAK_UNCERTAINTY 0.5F
 
