@@ -27,7 +27,7 @@ def losses(title: str, runs: list[Run]) -> list[str]:
     exact = min(peers, key=lambda run: run.error)
     faster = min((run for run in peers if run.ms < ours.ms), key=lambda run: run.error, default=None)
     found = [(exact, "is more exact")] if exact.error < ours.error else []
-    found += [(faster, "is faster")] if faster else []
+    found += [(faster, "is faster")] if faster and (faster is not exact or not found) else []
     return [
         f"On {title}, {run.name} {how}: an error of {run.error:.3g} against {ours.error:.3g}, "
         f"in {run.ms / ours.ms:.3g} times our time."
@@ -37,6 +37,7 @@ def losses(title: str, runs: list[Run]) -> list[str]:
 
 def plot(panels: dict[str, list[Run]], error_name: str, path: str) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = Figure(figsize=(5.5 * len(panels), 4.2), layout="constrained")
     for axes, (title, runs) in zip(
@@ -54,6 +55,9 @@ def plot(panels: dict[str, list[Run]], error_name: str, path: str) -> None:
         else:
             axes.set_ylim(-0.03 * max(errors), 1.1 * max(errors))
         axes.set(xscale="log", xlabel="ms", ylabel=error_name, title=title.replace("$", r"\$"))
+        axes.xaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )
         axes.legend(fontsize=8)
     figure.savefig(path, format="svg")
 
